@@ -1,0 +1,76 @@
+"""How kernels are compiled and cached.
+
+`kernel` marks an entry point that Python calls. `inner` and `inline` mark functions that kernels call:
+they get no Python wrapper and no reference counting, which cuts both compile time and run time, so they
+can neither allocate nor return an array. Called from Python, they run as plain Python.
+"""
+
+import contextlib
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.extending import is_jitted, register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from (ivqnlp[\w.]*) import (.*)", re.MULTILINE)
+# Fused multiply-add only: full fastmath would remove the checks for NaN.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    try:
+        return _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    except OSError:
+        return b""
+
+
+@functools.cache
+def source_digest(module: str) -> str:
+    """A hash of a module and of every module of ours that it imports, however indirectly."""
+    seen = [module]
+    for name in seen:
+        for package, names in _IMPORT.findall(_source(name)):
+            children = [package + b"." + child for child in re.findall(rb"\b[a-z_]+\b", names)]
+            seen.extend(m for m in map(bytes.decode, [package, *children]) if m not in seen and _source(m))
+    return hashlib.sha256(b"".join(map(_source, seen))).hexdigest()
+
+
+class _ImportAwareCache(FunctionCache):
+    """Numba's own cache misses a change to a function that is called from another file."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return (*super()._index_key(sig, codegen), source_digest(self._py_func.__module__))
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point: cached on disk, with the GIL released."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if is_jitted(dispatcher):
+        # With no writable folder at all, each process compiles for itself.
+        with contextlib.suppress(RuntimeError):
+            dispatcher._cache = _ImportAwareCache(function)
+    return cast(Function, dispatcher)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Like `inner`, for a small function in a hot loop."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+
+
+def vectorised(function: Function) -> Function:
+    """Like `inner`, with sums and maxima reordered for SIMD. Its input must be free of NaN."""
+    return cast(Function, register_jitable(_nrt=False, **{**_OPTIONS, "fastmath": True})(function))

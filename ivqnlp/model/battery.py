@@ -1,0 +1,75 @@
+"""A pack of identical cells."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+from ivqnlp.errors import InputError
+from ivqnlp.model import validation as check
+from ivqnlp.model.cell import Cell
+
+
+@check.strict_fields
+@dataclass(frozen=True)
+class Battery(check.Frozen):
+    """`series` × `parallel` identical cells. Imbalance, wiring loss and self-discharge are left out.
+
+    Attributes:
+        min_soc, max_soc: The range to plan in, as fractions of the cell's `capacity_ah`.
+        wear_cost_per_kwh: Money per kWh through the battery's terminals, charge and discharge alike.
+        pe_efficiency: For `model="pe"` alone: the one-way efficiency, or a (charge, discharge) pair.
+            By default both are the root of the cell's round-trip efficiency (eq. 45) at half charge
+            and half the smaller current limit.
+    """
+
+    cell: Cell
+    series: int = 1
+    parallel: int = 1
+    _: KW_ONLY
+    min_soc: float = 0.0
+    max_soc: float = 1.0
+    wear_cost_per_kwh: float = 0.0
+    pe_efficiency: float | tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        check.instance("cell", self.cell, Cell)
+        self._store(
+            series=check.count("series", self.series),
+            parallel=check.count("parallel", self.parallel),
+            min_soc=check.fraction("min_soc", self.min_soc),
+            max_soc=check.fraction("max_soc", self.max_soc),
+            wear_cost_per_kwh=check.number("wear_cost_per_kwh", self.wear_cost_per_kwh, at_least=0.0),
+        )
+        if self.min_soc >= self.max_soc:
+            raise InputError(f"min_soc ({self.min_soc:g}) must be below max_soc ({self.max_soc:g}).")
+        if self.pe_efficiency is not None:
+            given = check.finite_floats("pe_efficiency", self.pe_efficiency)
+            if given.size not in (1, 2):
+                raise InputError("pe_efficiency must be one number or a (charge, discharge) pair.")
+            check.require_all("pe_efficiency", given, (given > 0) & (given <= 1), "Give a fraction up to 1.")
+            self._store(pe_efficiency=(float(given.flat[0]), float(given.flat[-1])))
+
+    @property
+    def cell_count(self) -> int:
+        return self.series * self.parallel
+
+    @property
+    def nominal_kwh(self) -> float:
+        """The energy of the whole capacity at nominal voltage (eq. 38)."""
+        return self.cell_count * self.cell.capacity_ah * self.cell.nominal_voltage_v / 1000.0
+
+
+def pe_efficiencies(battery: Battery) -> tuple[float, float]:
+    """The charge and discharge efficiency of the PE model."""
+    if isinstance(battery.pe_efficiency, tuple):
+        return battery.pe_efficiency
+    cell = battery.cell
+    charge_ah = cell.capacity_ah / 2
+    current_a = min(cell.max_charge_current_a, cell.max_discharge_current_a) / 2
+    round_trip = float(cell.voltage(charge_ah, current_a) / cell.voltage(charge_ah, -current_a))
+    if not 0.0 < round_trip <= 1.0 + 1e-12:
+        raise InputError(
+            f"The cell's round-trip efficiency at half charge is {round_trip:g}. Refit its voltage, "
+            "or give the battery a pe_efficiency."
+        )
+    one_way = math.sqrt(min(round_trip, 1.0))
+    return one_way, one_way

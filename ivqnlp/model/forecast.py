@@ -1,0 +1,177 @@
+"""Prices, load and PV over the horizon."""
+
+from collections.abc import Sized
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ivqnlp._typing import Floats
+from ivqnlp.errors import InputError
+from ivqnlp.model import validation as check
+
+MAX_STEPS = 2_000_000
+SERIES = ("step_h", "buy_price", "sell_price", "load_kw", "pv_kw", "import_limit_kw", "export_limit_kw")
+STEP_H, BUY_PRICE, SELL_PRICE, LOAD_KW, PV_KW, IMPORT_LIMIT_KW, EXPORT_LIMIT_KW = range(len(SERIES))
+
+_LARGEST = np.finfo(float).max
+_LIMIT_RULE = (0.0, np.inf, "Give a limit of 0 or more.")
+_FINITE_RULE = (-_LARGEST, _LARGEST, "Give a finite number.")
+_RULES = (
+    (np.finfo(float).tiny, _LARGEST, "A step needs a finite length above 0, in hours."),
+    _FINITE_RULE,
+    _FINITE_RULE,
+    _FINITE_RULE,
+    (0.0, _LARGEST, "Give a finite power of 0 or more; what an inverter draws at night belongs in load_kw."),
+    _LIMIT_RULE,
+    _LIMIT_RULE,
+)
+_LOWEST, _HIGHEST = (np.array([[rule[side]] for rule in _RULES]) for side in (0, 1))
+
+
+class Forecast:
+    """What is expected in each of N steps. A value holds for its whole step.
+
+    Each series is an array-like of N, or one number for all steps. `forecast[a:b]` is a part of it.
+
+    Attributes:
+        step_h: The length of each step, in hours.
+        buy_price, sell_price: Money per kWh imported and exported; any sign.
+        load_kw: Demand on the AC bus. Negative load is generation that cannot be turned down.
+        pv_kw: PV power available on the site's `pv_bus`.
+        import_limit_kw, export_limit_kw: Limits per step, on top of the site's own.
+        start: When the first step begins, if known.
+    """
+
+    step_h: Floats
+    buy_price: Floats
+    sell_price: Floats
+    load_kw: Floats
+    pv_kw: Floats
+    import_limit_kw: Floats
+    export_limit_kw: Floats
+    start: datetime | None
+    _table: Floats  # [series, step], as the kernels take it
+
+    @check.strict_keywords
+    def __init__(
+        self,
+        step_h: ArrayLike,
+        buy_price: ArrayLike,
+        sell_price: ArrayLike,
+        load_kw: ArrayLike = 0.0,
+        pv_kw: ArrayLike = 0.0,
+        *,
+        import_limit_kw: ArrayLike = np.inf,
+        export_limit_kw: ArrayLike = np.inf,
+        start: datetime | str | None = None,
+    ) -> None:
+        given = (step_h, buy_price, sell_price, load_kw, pv_kw, import_limit_kw, export_limit_kw)
+        steps = _common_length(given)
+        series = [check.floats(name, values) for name, values in zip(SERIES, given, strict=True)]
+        table = np.empty((len(SERIES), steps))
+        for row, values in enumerate(series):
+            table[row] = values
+        if not ((table >= _LOWEST) & (table <= _HIGHEST)).all():
+            for name, values, (lowest, highest, mend) in zip(SERIES, series, _RULES, strict=True):
+                check.require_all(name, values, (values >= lowest) & (values <= highest), mend)
+        self.__setstate__((table, _start_time(start)))
+
+    @classmethod
+    @check.strict_keywords
+    def from_frame(cls, frame: Any, *, step_h: ArrayLike | None = None) -> "Forecast":
+        """Build a forecast from a pandas DataFrame whose columns are named as the series are.
+
+        A DatetimeIndex gives the start, and the step lengths unless `step_h` or a column does.
+        The last step is then as long as the one before it.
+        """
+        import pandas as pd
+
+        check.instance("frame", frame, pd.DataFrame)
+        check.reject_unknown("Forecast.from_frame", frame.columns, SERIES, "column")
+        series = {name: frame[name].to_numpy() for name in frame.columns}
+        dated = isinstance(frame.index, pd.DatetimeIndex) and len(frame) > 0
+        if step_h is not None:
+            if "step_h" in series:
+                raise InputError("step_h is both a column and an argument. Give one of them.")
+            series["step_h"] = step_h
+        elif "step_h" not in series and dated and len(frame) > 1:
+            hours = ((frame.index[1:] - frame.index[:-1]) / pd.Timedelta(hours=1)).to_numpy()
+            series["step_h"] = np.r_[hours, hours[-1]]
+        for name in SERIES[:LOAD_KW]:
+            if name not in series:
+                raise InputError(f"The frame gives no {name}. Add a column of that name.")
+        return cls(**series, start=frame.index[0] if dated else None)
+
+    def __len__(self) -> int:
+        return self._table.shape[1]
+
+    def __getitem__(self, steps: slice) -> "Forecast":
+        if not isinstance(steps, slice) or steps.step not in (None, 1):
+            raise TypeError("Take a run of steps from a forecast, as in forecast[4:100].")
+        first, stop, _ = steps.indices(len(self))
+        if stop <= first:
+            raise InputError(
+                f"Steps {first}:{stop} of {len(self)} leave an empty horizon. Take at least one."
+            )
+        part = object.__new__(Forecast)
+        start = self.start and later(self.start, float(self.step_h[:first].sum()))
+        part.__setstate__((self._table[:, first:stop], start))
+        return part
+
+    def __getstate__(self) -> tuple[Floats, datetime | None]:
+        return self._table, self.start
+
+    def __setstate__(self, state: tuple[Floats, datetime | None]) -> None:
+        table = state[0].copy()
+        read_only = table.view()
+        read_only.flags.writeable = False
+        vars(self).update(zip(SERIES, read_only, strict=True), start=state[1], _table=table)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A Forecast is frozen. Build a new one to change {name}.")
+
+    def __repr__(self) -> str:
+        return f"<Forecast of {len(self)} steps, {self.step_h.sum():g} h, start {self.start}>"
+
+
+def later(time: datetime, hours: float) -> datetime:
+    """`time` after `hours` have really passed, whatever the clock did meanwhile."""
+    if time.tzinfo is None:
+        return time + timedelta(hours=hours)
+    return (time.astimezone(UTC) + timedelta(hours=hours)).astimezone(time.tzinfo)
+
+
+def _common_length(given: tuple[Any, ...]) -> int:
+    lengths = {
+        name: len(values)
+        for name, values in zip(SERIES, given, strict=True)
+        if isinstance(values, Sized) and not isinstance(values, str) and getattr(values, "ndim", 1)
+    }
+    if not lengths:
+        raise InputError("No series says how many steps there are. Give step_h or buy_price as an array.")
+    first, steps = next(iter(lengths.items()))
+    for name, length in lengths.items():
+        if length > MAX_STEPS:
+            raise InputError(f"{name} has {length:,} steps; the limit is {MAX_STEPS:,}. Use longer steps.")
+        if length == 0:
+            raise InputError(f"{name} is empty. A horizon needs at least one step.")
+        if length != steps:
+            raise InputError(f"{name} has {length} values but {first} has {steps}. Give each one per step.")
+    return steps
+
+
+def _start_time(start: Any) -> datetime | None:
+    if start is None:
+        return None
+    if isinstance(start, np.datetime64):
+        start = str(start.astype("datetime64[us]"))
+    try:
+        time = datetime.fromisoformat(start) if isinstance(start, str) else start
+        # A plain datetime, so that a pandas Timestamp brings no pandas arithmetic with it.
+        return datetime.combine(time.date(), time.timetz())
+    except (ValueError, AttributeError):
+        raise InputError(
+            f"start is {start!r}. Give a datetime, or text like '2024-06-01T00:00+02:00'."
+        ) from None

@@ -1,0 +1,15 @@
+"""How a solve ended."""
+
+from enum import Enum
+
+
+class Status(Enum):
+    """Only `SOLVED` is an optimum that has passed the check against its own constraints."""
+
+    SOLVED = "solved"
+    INFEASIBLE = "infeasible"
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    FAILED = "failed"
+    FALLBACK_LAST_PLAN = "fallback_last_plan"  # a Controller gave the rest of its last plan
+    FALLBACK_IDLE = "fallback_idle"  # a Controller gave the safest idle

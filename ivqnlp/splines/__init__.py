@@ -1,0 +1,1 @@
+"""SciPy splines as dense tables, their Numba kernels, and fitting."""

@@ -1,0 +1,80 @@
+"""SciPy splines as dense tables of polynomial pieces (eq. 35 of the paper).
+
+Each axis gets one more piece at either end that holds the tangent there. So off the table a spline
+continues as a straight line, with a continuous slope, and the kernels need no special case.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ivqnlp._typing import Floats, Ints
+from ivqnlp.errors import InputError
+
+ORDER = 4
+INTEGRAL = ORDER  # the row of a surface patch that holds the integral along x up to the patch
+_MOST_BINS = 4096
+
+
+class Axis(NamedTuple):
+    """The pieces along one variable. Piece j is a polynomial in x - origins[j] and ends at origins[j + 1]."""
+
+    origins: Floats
+    first_piece: Ints  # of each equal bin, so that a look-up needs no search
+    bins_per_unit: float
+
+
+class CurveTable(NamedTuple):
+    x: Axis
+    coefficients: Floats  # [piece, power]
+
+
+class SurfaceTable(NamedTuple):
+    x: Axis
+    y: Axis
+    coefficients: Floats  # [x piece, y piece, power of x or INTEGRAL, power of y]
+
+
+def curve_table(spline: Any) -> CurveTable:
+    """The table of a `scipy.interpolate.BSpline` of degree 3 or less."""
+    breaks, to_powers = _power_basis(spline.t, spline.k)
+    return CurveTable(_axis(breaks), np.ascontiguousarray(to_powers @ spline.c[: to_powers.shape[-1]]))
+
+
+def surface_table(spline: Any) -> SurfaceTable:
+    """The table of a bivariate `scipy.interpolate.NdBSpline` of degree 3 or less."""
+    x_breaks, x_powers = _power_basis(spline.t[0], spline.k[0])
+    y_breaks, y_powers = _power_basis(spline.t[1], spline.k[1])
+    patches = np.tensordot(x_powers @ spline.c, y_powers, axes=(2, 2)).transpose(0, 2, 1, 3)
+
+    coefficients = np.zeros((*patches.shape[:2], ORDER + 1, ORDER))
+    coefficients[:, :, :ORDER] = patches
+    exponents = np.arange(1, ORDER + 1)
+    areas = np.einsum("xm,xymn->xyn", np.diff(x_breaks)[:, None] ** exponents / exponents, patches[1:-1])
+    coefficients[2:, :, INTEGRAL] = np.cumsum(areas, axis=0)
+    return SurfaceTable(_axis(x_breaks), _axis(y_breaks), coefficients)
+
+
+def _power_basis(knots: Floats, degree: int) -> tuple[Floats, Floats]:
+    """The breakpoints, and the map [piece, power, B-spline] from B-spline coefficients to powers."""
+    from scipy.interpolate import BSpline
+
+    if degree >= ORDER:
+        raise InputError(f"The spline has degree {degree}. Fit it with degree 3 or less.")
+    count = len(knots) - degree - 1
+    breaks = np.unique(knots[degree : count + 1])
+    basis = BSpline(knots, np.eye(count), degree)
+    origins = np.r_[breaks[0], breaks]
+    powers = np.stack([basis(origins, nu=n) / math.factorial(n) for n in range(ORDER)], axis=1)
+    powers[[0, -1], 2:] = 0.0
+    return breaks, powers
+
+
+def _axis(breaks: Floats) -> Axis:
+    span = breaks[-1] - breaks[0]
+    bins = int(min(_MOST_BINS, 8 * span / np.diff(breaks).min()))
+    # A hair early, so that rounding in the look-up can never skip a piece.
+    bin_starts = breaks[0] + (np.arange(bins + 1) - 1e-6) * span / bins
+    first_piece = np.searchsorted(breaks, bin_starts, side="right").astype(np.uint32)
+    return Axis(np.r_[breaks[0], breaks, np.nan], first_piece, float(bins / span))

@@ -1,0 +1,1 @@
+"""The paper's cases, the scaling profile and the closed loop."""
