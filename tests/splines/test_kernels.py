@@ -28,7 +28,9 @@ def test_curve_agrees_with_scipy(degree):
     spline = BSpline(knots(rng, -5, 7, degree), rng.normal(size=7 + degree), degree)
     table = curve_table(spline)
     for x in np.r_[rng.uniform(-5, 7, 200), spline.t[spline.t < 7]]:
-        assert compiled_curve(table, x) == pytest.approx([spline(x, nu=n) for n in range(3)], abs=1e-10)
+        assert compiled_curve(table, x) == pytest.approx(
+            [float(spline(x, nu=n)) for n in range(3)], abs=1e-10
+        )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -37,7 +39,7 @@ def test_surface_agrees_with_scipy(seed):
     table = surface_table(spline)
     orders = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
     for point in rng.uniform((0, -30), (29, 90), (200, 2)):
-        expected = [spline(point, nu=nu) for nu in orders]
+        expected = [float(spline(point, nu=nu)) for nu in orders]
         assert compiled_surface(table, *point)[0] == pytest.approx(expected, abs=1e-10)
 
 
