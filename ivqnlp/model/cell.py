@@ -1,0 +1,113 @@
+"""One cell: its voltage surface and its limits."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ivqnlp.errors import InputError
+from ivqnlp.model import validation as check
+from ivqnlp.model.surface import VoltageSurface
+from ivqnlp.splines.packed import pack
+
+LIMITS = (
+    "capacity_ah",
+    "min_voltage_v",
+    "max_voltage_v",
+    "nominal_voltage_v",
+    "max_charge_current_a",
+    "max_discharge_current_a",
+)
+
+
+@check.strict_fields
+@dataclass(frozen=True)
+class Cell(check.Frozen):
+    """A cell whose charge runs from 0 to `capacity_ah` on its voltage surface.
+
+    Attributes:
+        voltage: Terminal voltage over charge and current.
+        min_voltage_v, max_voltage_v: Limits on the terminal voltage, under load too.
+        nominal_voltage_v: Turns charge into energy for the PE model and the end value (eq. 38).
+        max_charge_current_a, max_discharge_current_a: Limits on the current, both positive.
+    """
+
+    voltage: VoltageSurface
+    capacity_ah: float
+    min_voltage_v: float
+    max_voltage_v: float
+    nominal_voltage_v: float
+    max_charge_current_a: float
+    max_discharge_current_a: float
+
+    def __post_init__(self) -> None:
+        check.instance("voltage", self.voltage, VoltageSurface)
+        self._store(**{name: check.number(name, getattr(self, name), above=0.0) for name in LIMITS})
+        if self.min_voltage_v >= self.max_voltage_v:
+            raise InputError(
+                f"min_voltage_v ({self.min_voltage_v:g}) must be below max_voltage_v ({self.max_voltage_v:g})."
+            )
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((self.voltage, *(getattr(self, name) for name in LIMITS)))
+
+    @classmethod
+    @check.strict_keywords
+    def from_ocv(
+        cls,
+        soc: Any,
+        ocv_v: Any,
+        resistance_ohm: Any,
+        *,
+        capacity_ah: float,
+        min_voltage_v: float,
+        max_voltage_v: float,
+        max_charge_current_a: float,
+        max_discharge_current_a: float,
+        nominal_voltage_v: float | None = None,
+    ) -> "Cell":
+        """A cell whose voltage is the open-circuit voltage less resistance × current.
+
+        Args:
+            soc: Fractions of `capacity_ah` from 0 to 1, in any order.
+            ocv_v: The open-circuit voltage at each `soc`, or one number for a flat curve.
+            resistance_ohm: One number, or one for each `soc`.
+            nominal_voltage_v: By default the mean open-circuit voltage.
+        """
+        from scipy.interpolate import PchipInterpolator, make_interp_spline
+
+        soc = check.finite_floats("soc", soc)
+        ocv, ohm = np.broadcast_to(ocv_v, soc.shape), np.broadcast_to(resistance_ohm, soc.shape)
+        fine = np.linspace(0, 1, 21)
+        line = make_interp_spline(fine * capacity_ah, PchipInterpolator(soc, np.c_[ocv, ohm])(fine))
+        currents = np.array([-max_charge_current_a, max_discharge_current_a], dtype=float)
+        coefficients = line.c[:, :1] - line.c[:, 1:] * currents
+        return cls(
+            VoltageSurface(pack([line.t, np.repeat(currents, 2)], coefficients, [3, 1])),
+            capacity_ah,
+            min_voltage_v,
+            max_voltage_v,
+            nominal_voltage_v or float(line.integrate(0, capacity_ah)[0] / capacity_ah),
+            max_charge_current_a,
+            max_discharge_current_a,
+        )
+
+    @check.strict_keywords
+    def aged(self, *, capacity_factor: float = 1.0, resistance_factor: float = 1.0) -> "Cell":
+        """This cell with its capacity and its resistance multiplied. The limits stay as they are.
+
+        The open-circuit voltage at each SOC is kept, and every departure from it under load is scaled.
+        """
+        capacity_factor = check.number("capacity_factor", capacity_factor, above=0.0, at_most=2.0)
+        resistance_factor = check.number("resistance_factor", resistance_factor, above=0.0, at_most=20.0)
+        spline = self.voltage._spline
+        charge_knots, current_knots = spline.knots
+        knots = [charge_knots * capacity_factor, current_knots / resistance_factor]
+        voltage = VoltageSurface(pack(knots, spline.coefficients, spline.degrees))
+        return dataclasses.replace(self, voltage=voltage, capacity_ah=self.capacity_ah * capacity_factor)

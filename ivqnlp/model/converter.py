@@ -1,0 +1,139 @@
+"""The converter between the DC and the AC bus."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ivqnlp.errors import InputError
+from ivqnlp.model import validation as check
+from ivqnlp.splines.fitting_loss import fit_loss
+from ivqnlp.splines.kernels import curve_values
+from ivqnlp.splines.packed import PackedSpline, pack
+from ivqnlp.splines.tables import CurveTable, curve_table
+
+_ROUNDING = 1e-12
+
+
+@check.strict_fields
+@dataclass(frozen=True)
+class Converter(check.Frozen):
+    """A converter whose DC power is its AC power plus a loss. Positive power flows from DC to AC.
+
+    Build one with `from_efficiency` or `from_scipy`. It is always on, so it draws its standby loss
+    when idle. The effect of DC voltage and reactive power are left out.
+
+    Attributes:
+        rated_kw: The limit on AC power in both directions.
+    """
+
+    rated_kw: float
+    _spline: PackedSpline = field(default=None, repr=False)  # type: ignore[assignment]
+    if TYPE_CHECKING:
+
+        @property
+        def _table(self) -> CurveTable: ...
+
+        @property
+        def _idle_kw(self) -> float: ...
+
+    def __post_init__(self) -> None:
+        if not isinstance(self._spline, PackedSpline):
+            raise InputError("Build a Converter with Converter.from_efficiency or Converter.from_scipy.")
+        rated_kw = check.number("rated_kw", self.rated_kw, above=0.0)
+        table, idle_kw = _tabulate(self._spline, rated_kw)
+        self._store(rated_kw=rated_kw, _table=table, _idle_kw=idle_kw)
+
+    @classmethod
+    @check.strict_keywords
+    def from_efficiency(
+        cls,
+        rated_kw: float,
+        load_fraction: Any,
+        efficiency: Any,
+        *,
+        charge_load_fraction: Any = None,
+        charge_efficiency: Any = None,
+        standby_kw: float | None = None,
+    ) -> "Converter":
+        """Fit the loss to efficiency points."""
+        rated_kw = check.number("rated_kw", rated_kw, above=0.0)
+
+        def points(x: Any, y: Any) -> Any:
+            x, y = np.broadcast_arrays(np.atleast_1d(x).astype(float), np.atleast_1d(y).astype(float))
+            return x / (100 if x.max() > 2 else 1), y / (100 if y.max() > 2 else 1)
+
+        load, out = points(load_fraction, efficiency)
+        back_load, back = (
+            (load, out) if charge_efficiency is None else points(charge_load_fraction, charge_efficiency)
+        )
+        power, loss = np.r_[load, -back_load], np.r_[load * (1 / out - 1), back_load * (1 - back)]
+        spline = fit_loss(power, loss, (standby_kw or 0.0) / rated_kw)
+        return cls(rated_kw, pack([spline.t * rated_kw], spline.c * rated_kw, [spline.k]))
+
+    @classmethod
+    @check.strict_keywords
+    def from_scipy(cls, rated_kw: float, spline: Any) -> "Converter":
+        """A converter whose loss in kW is a `BSpline` of AC power from -`rated_kw` to `rated_kw`."""
+        from scipy.interpolate import BSpline
+
+        check.instance("spline", spline, BSpline)
+        return cls(rated_kw, pack([spline.t], spline.c[: len(spline.t) - spline.k - 1], [spline.k]))
+
+    def to_scipy(self) -> Any:
+        """A copy of the loss as a `scipy.interpolate.BSpline`, in kW over AC power in kW."""
+        return _unpack(self._spline)
+
+    def loss_kw(self, ac_kw: Any) -> Any:
+        """The loss at an AC power, or at each of an array. Beyond the spline it follows the tangent."""
+        try:
+            power = np.asarray(ac_kw, float)
+        except (TypeError, ValueError):
+            raise InputError("ac_kw must be a number or an array of numbers.") from None
+        loss = np.empty(power.size)
+        curve_values(self._table, power.flatten(), loss)
+        np.maximum(loss, 0.0, out=loss)  # rounding, where a loss with no standby touches zero
+        return loss.reshape(power.shape) if power.ndim else float(loss[0])
+
+
+def _unpack(spline: PackedSpline) -> Any:
+    from scipy.interpolate import BSpline
+
+    return BSpline(spline.knots[0], spline.coefficients, spline.degrees[0])
+
+
+@functools.lru_cache(maxsize=64)
+def _tabulate(spline: PackedSpline, rated_kw: float) -> tuple[CurveTable, float]:
+    """Check a loss curve. Give its table, and the AC power at which the DC side carries nothing."""
+    from scipy.interpolate import PPoly
+    from scipy.optimize import brentq
+
+    low, high = spline.span(0)
+    if min(-low, high) < rated_kw * (1 - _ROUNDING):
+        raise InputError(
+            f"rated_kw is {rated_kw:g}, but the loss is known only from {low:g} to {high:g} kW. "
+            "Build the converter for that rating."
+        )
+    loss = _unpack(spline)
+    pieces = PPoly.from_spline(loss)
+    where, lowest = _minimum(pieces, rated_kw)
+    if lowest < -_ROUNDING * rated_kw:
+        raise InputError(f"The loss is {lowest:.3g} kW at {where:.4g} kW. It must never be negative.")
+    where, slope = _minimum(pieces.derivative(), rated_kw)
+    if slope <= -1.0 or loss(-rated_kw) >= rated_kw:
+        raise InputError(
+            f"Near {where if slope <= -1.0 else -rated_kw:.4g} kW the loss takes all the power. "
+            "DC power must rise with AC power: check the efficiencies and the units."
+        )
+    idle_kw = 0.0
+    if loss(0.0) > _ROUNDING * rated_kw:
+        idle_kw = brentq(lambda ac_kw: ac_kw + loss(ac_kw), -rated_kw, 0.0, xtol=1e-16 * rated_kw)
+    return curve_table(loss), float(idle_kw)
+
+
+def _minimum(pieces: Any, rated_kw: float) -> tuple[float, float]:
+    candidates = np.r_[pieces.derivative().roots(), pieces.x, -rated_kw, rated_kw]
+    candidates = candidates[abs(candidates) <= rated_kw]
+    values = pieces(candidates)
+    return float(candidates[values.argmin()]), float(values.min())

@@ -1,0 +1,123 @@
+"""A cell's terminal voltage as a function of charge and current."""
+
+import functools
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ivqnlp._typing import Floats
+from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.model import validation as check
+from ivqnlp.splines.kernels import surface_values
+from ivqnlp.splines.packed import PackedSpline, pack
+from ivqnlp.splines.tables import SurfaceTable, surface_table
+
+_SAMPLES_PER_PIECE = 12
+_ROUNDING_V = 1e-9
+
+
+@dataclass(frozen=True, repr=False)
+class VoltageSurface(check.Frozen):
+    """Terminal voltage over charge and current, as a bivariate spline. Discharge is positive.
+
+    Get one from `fit_voltage` or `from_scipy`. Beyond its knots it continues along the tangent.
+    It is static: temperature, relaxation and hysteresis are left out.
+    """
+
+    _spline: PackedSpline
+    if TYPE_CHECKING:
+
+        @property
+        def _table(self) -> SurfaceTable: ...
+
+    def __post_init__(self) -> None:
+        if not isinstance(self._spline, PackedSpline):
+            raise InputError("Build a VoltageSurface with fit_voltage or VoltageSurface.from_scipy.")
+        self._store(_table=_tabulate(self._spline))
+
+    @classmethod
+    def from_scipy(cls, spline: Any) -> "VoltageSurface":
+        """The surface of an `NdBSpline` or a `bisplrep` result, in volts over (charge in Ah, current in A).
+
+        A `DataWarning` says where voltage rises with discharge current or falls with charge.
+        """
+        surface = cls(_pack_surface(spline))
+        warn_of_shape(surface)
+        return surface
+
+    def to_scipy(self) -> Any:
+        """A copy as a `scipy.interpolate.NdBSpline`, which agrees with the surface within its knots."""
+        return _unpack(self._spline)
+
+    def __call__(self, charge_ah: Any, current_a: Any) -> Any:
+        """Volts, for numbers or for arrays that broadcast together."""
+        try:
+            charge, current = np.broadcast_arrays(np.asarray(charge_ah, float), np.asarray(current_a, float))
+        except (TypeError, ValueError):
+            raise InputError(
+                "charge_ah and current_a must be numbers, or arrays of them that broadcast together."
+            ) from None
+        volts = np.empty(charge.size)
+        surface_values(self._table, charge.flatten(), current.flatten(), volts)
+        return volts.reshape(charge.shape) if charge.ndim else float(volts[0])
+
+    def __repr__(self) -> str:
+        (empty, full), (charging, discharging) = self._spline.span(0), self._spline.span(1)
+        return f"VoltageSurface({empty:.4g} to {full:.4g} Ah, {charging:.4g} to {discharging:.4g} A)"
+
+
+def warn_of_shape(surface: VoltageSurface) -> None:
+    """Warn if voltage rises with discharge current, or falls with charge, anywhere within the knots."""
+    spline = surface.to_scipy()
+    axes = [_samples(knots, degree) for knots, degree in zip(spline.t, spline.k, strict=True)]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    area = np.outer(*map(np.gradient, axes))
+    for axis, sign, fault, unit in (
+        (1, 1.0, "rises with discharge current", "A"),
+        (0, -1.0, "falls with charge", "Ah"),
+    ):
+        slope = sign * spline(points, nu=(1 - axis, axis))
+        wrong = slope * np.ptp(axes[axis]) > _ROUNDING_V
+        if wrong.any():
+            low, high = points[wrong].min(axis=0), points[wrong].max(axis=0)
+            worst = points.reshape(-1, 2)[slope.argmax()]
+            warnings.warn(
+                f"Voltage {fault} over {100 * area[wrong].sum() / area.sum():.3g} % of the surface, within "
+                f"{low[0]:.4g} to {high[0]:.4g} Ah and {low[1]:.4g} to {high[1]:.4g} A; most steeply, by "
+                f"{1000 * slope.max():.3g} mV/{unit}, at {worst[0]:.4g} Ah and {worst[1]:.4g} A. Plans may "
+                "find free energy or miss a limit there. The default method of fit_voltage keeps the shape.",
+                DataWarning,
+                stacklevel=3,
+            )
+
+
+def _samples(knots: Floats, degree: int) -> Floats:
+    breaks = np.unique(knots[degree:-degree])
+    positions = np.linspace(0, len(breaks) - 1, _SAMPLES_PER_PIECE * (len(breaks) - 1) + 1)
+    return np.interp(positions, np.arange(len(breaks)), breaks)
+
+
+def _pack_surface(spline: Any) -> PackedSpline:
+    from scipy.interpolate import NdBSpline
+
+    if isinstance(spline, NdBSpline) and len(spline.t) == 2:
+        return pack(spline.t, spline.c, spline.k)
+    if isinstance(spline, list | tuple) and len(spline) == 5:
+        return pack(spline[:2], spline[2], spline[3:])
+    raise InputError(
+        f"spline must be an NdBSpline of two variables or a bisplrep result, not a {type(spline).__name__}."
+    )
+
+
+def _unpack(spline: PackedSpline) -> Any:
+    from scipy.interpolate import NdBSpline
+
+    return NdBSpline(spline.knots, spline.coefficients, spline.degrees)
+
+
+@functools.lru_cache(maxsize=64)
+def _tabulate(spline: PackedSpline) -> SurfaceTable:
+    """Cached, so that a worker that unpickles the same cell with every case builds its table once."""
+    return surface_table(_unpack(spline))
