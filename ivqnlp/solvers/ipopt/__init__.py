@@ -1,0 +1,1 @@
+"""Ipopt through cyipopt, and the linear solvers inside it."""

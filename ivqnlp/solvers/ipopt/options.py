@@ -1,0 +1,80 @@
+"""Ipopt's options: ours, and the checks on the user's."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ivqnlp.errors import InputError
+from ivqnlp.model.validation import number
+
+Options = dict[str, str | int | float]
+
+SAFEGUARDS: Options = {
+    "print_level": 0,
+    "sb": "yes",  # no banner
+    "option_file_name": "",  # a stray ipopt.opt would override all of these
+    "check_derivatives_for_naninf": "yes",  # NaN crashes MUMPS
+    "honor_original_bounds": "yes",
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,  # the default is 1e-2
+}
+_TUNING: Options = {
+    "nlp_scaling_method": "none",  # the problem comes scaled
+    "min_refinement_steps": 0,  # refine a step only if its residual asks for it
+    "max_iter": 1000,
+}
+_WARM_START: Options = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    "warm_start_bound_push": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_mult_bound_push": 1e-6,
+}
+
+
+def default_options(tol: float, warm: bool) -> Options:
+    acceptable = max(tol, min(100.0 * tol, 1e-5))
+    tolerances: Options = {
+        "tol": tol,
+        "acceptable_tol": acceptable,
+        "acceptable_dual_inf_tol": 100.0 * acceptable,
+        "acceptable_compl_inf_tol": 100.0 * acceptable,
+    }
+    return SAFEGUARDS | _TUNING | tolerances | (_WARM_START if warm else {})
+
+
+def user_options(given: Any) -> Options:
+    """The user's `ipopt_options` in the plain types that cyipopt insists on."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"ipopt_options must be a dict of names and values, not a {type(given).__name__}.")
+    if "linear_solver" in given:
+        raise InputError("ipopt_options has 'linear_solver'. Pass it as linear_solver=... instead.")
+    return {str(name): _plain(name, value) for name, value in given.items()}
+
+
+def _plain(name: str, value: Any) -> str | int | float:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, str | os.PathLike):
+        return str(value)
+    if isinstance(value, int | np.integer):
+        return int(value)
+    return number(f"ipopt_options[{name!r}]", value)
+
+
+def set_options(solver: Any, options: Options) -> None:
+    for name, value in options.items():
+        try:
+            solver.add_option(name, value)
+        except (TypeError, OverflowError):
+            try:
+                solver.add_option(name, float(value) if isinstance(value, int) else None)
+            except TypeError:
+                raise InputError(
+                    f"Ipopt does not accept ipopt_options[{name!r}] = {value!r}. "
+                    "See https://coin-or.github.io/Ipopt/OPTIONS.html."
+                ) from None
