@@ -71,6 +71,11 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
+def portable(function: Function) -> Function:
+    """A function that may allocate: plain Python when Python calls it, compiled when a kernel does."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
 def vectorised(function: Function) -> Function:
     """Like `inner`, with sums and maxima reordered for SIMD. Its input must be free of NaN."""
     return cast(Function, register_jitable(_nrt=False, **{**_OPTIONS, "fastmath": True})(function))

@@ -56,6 +56,23 @@ def surface_table(spline: Any) -> SurfaceTable:
     return SurfaceTable(_axis(x_breaks), _axis(y_breaks), coefficients)
 
 
+def scaled_curve(table: CurveTable, x_unit: float, unit: float) -> CurveTable:
+    """The same curve with x counted in `x_unit` and its value in `unit`."""
+    return CurveTable(_scaled_axis(table.x, x_unit), table.coefficients * x_unit ** np.arange(ORDER) / unit)
+
+
+def scaled_surface(table: SurfaceTable, x_unit: float, y_unit: float, unit: float) -> SurfaceTable:
+    """The same surface with x and y counted in their units and its value in `unit`."""
+    factors = np.outer(x_unit ** np.r_[np.arange(ORDER), -1.0], y_unit ** np.arange(ORDER)) / unit
+    return SurfaceTable(
+        _scaled_axis(table.x, x_unit), _scaled_axis(table.y, y_unit), table.coefficients * factors
+    )
+
+
+def _scaled_axis(axis: Axis, unit: float) -> Axis:
+    return Axis(axis.origins / unit, axis.first_piece, axis.bins_per_unit * unit)
+
+
 def _power_basis(knots: Floats, degree: int) -> tuple[Floats, Floats]:
     """The breakpoints, and the map [piece, power, B-spline] from B-spline coefficients to powers."""
     from scipy.interpolate import BSpline
