@@ -17,6 +17,7 @@ from ivqnlp.io import decoding, numerals
 from ivqnlp.io.layout import HEAD_LINES, SEPARATORS, Layout, find_layout, is_value
 from ivqnlp.model import validation as check
 
+_LAST_BRACKET = re.compile(r" ?[\[(][^\[(]*$")
 _SPARE_COLUMNS = 4  # room for separators that trail some rows
 
 
@@ -63,7 +64,7 @@ class Table:
         found = (
             [at for at, name in enumerate(self.names) if name == column]
             or [at for at, name in enumerate(names) if name == wanted]
-            or [at for at, name in enumerate(names) if re.split(r" ?[\[(]", name)[0] == wanted]
+            or [at for at, name in enumerate(names) if _LAST_BRACKET.sub("", name) == wanted]
             or [at for at, name in enumerate(names) if wanted and part.search(name)]
         )
         if len(found) == 1:
