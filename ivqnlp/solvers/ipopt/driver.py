@@ -1,15 +1,19 @@
 """Solve a nonlinear program with Ipopt."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from time import perf_counter
 from typing import Any
 
 from ivqnlp._typing import Floats
+from ivqnlp.errors import InputError
+from ivqnlp.solvers.ipopt import linear_solvers
 from ivqnlp.solvers.ipopt.library import ipopt_installed
-from ivqnlp.solvers.ipopt.linear_solvers import check_name
-from ivqnlp.solvers.ipopt.options import default_options, user_options
-from ivqnlp.solvers.ipopt.run import Duals, IpoptResult, LinearSolver, run_ipopt
+from ivqnlp.solvers.ipopt.option_rules import checked_options
+from ivqnlp.solvers.ipopt.options import Options, default_options, user_options
+from ivqnlp.solvers.ipopt.run import INVALID_OPTION, Duals, IpoptResult, run_ipopt
+from ivqnlp.solvers.status import Status
 
 __all__ = ["IpoptResult", "ipopt_installed", "solve_ipopt"]
 
@@ -24,7 +28,41 @@ def solve_ipopt(
     time_limit_s: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> IpoptResult:
-    check_name(linear_solver)
-    settings = default_options(float(tol), duals is not None) | user_options(options)
+    """Solve `problem`, which has n, m, lb, ub, cl, cu and cyipopt's callbacks.
+
+    `duals`, as (mult_g, mult_x_L, mult_x_U), asks for a warm start. `options` are Ipopt's, and override ours.
+    The time limit is checked once an iteration, and leaves out compilation. If the solver that "auto" chose
+    fails, MUMPS starts again; iterations and seconds then count both.
+    """
+    linear_solvers.check_name(linear_solver)
+    given = checked_options(user_options(options))
+    name = linear_solvers.resolve(linear_solver, str(given["hsllib"]) if "hsllib" in given else None)
+    settings = default_options(float(tol), warm=duals is not None) | given
     deadline = math.inf if time_limit_s is None else perf_counter() + time_limit_s
-    return run_ipopt(problem, x0, LinearSolver("mumps"), settings, duals, deadline)
+
+    result = run_ipopt(problem, x0, linear_solvers.create(name), settings, duals, deadline)
+    if result.code == INVALID_OPTION and given:
+        raise InputError(
+            f"Ipopt refuses ipopt_options {given}: they contradict each other, or name a file or library "
+            "that it cannot open. Add 'print_level': 5 to see its reason."
+        )
+    may_fall_back = linear_solver == "auto" and name != "mumps"
+    if may_fall_back and _broke_down(result, given) and linear_solvers.obstacle("mumps") is None:
+        return _after(
+            result, run_ipopt(problem, x0, linear_solvers.create("mumps"), settings, duals, deadline)
+        )
+    return result
+
+
+def _broke_down(result: IpoptResult, given: Options) -> bool:
+    """Whether poor linear algebra could be why the solve ended as it did."""
+    if result.status is Status.ITERATION_LIMIT:
+        return "max_iter" not in given
+    return result.status in (Status.FAILED, Status.INFEASIBLE)
+
+
+def _after(first: IpoptResult, second: IpoptResult) -> IpoptResult:
+    seconds = {
+        phase: first.seconds.get(phase, 0.0) + second.seconds.get(phase, 0.0) for phase in first.seconds
+    }
+    return dataclasses.replace(second, iterations=first.iterations + second.iterations, seconds=seconds)

@@ -12,6 +12,7 @@ from typing import Any
 
 from ivqnlp._typing import Floats
 from ivqnlp.solvers.ipopt.guard import Guard
+from ivqnlp.solvers.ipopt.hooks import MA27
 from ivqnlp.solvers.ipopt.library import ipopt_version, load_cyipopt
 from ivqnlp.solvers.ipopt.options import Options, set_options
 from ivqnlp.solvers.status import Status
@@ -64,6 +65,8 @@ class LinearSolver:
         """Give the options that select it, for a solve within this context, and time it."""
         options = options | {"linear_solver": self.name}
         with contextlib.ExitStack() as stack:
+            if self.name == "ma27":
+                stack.enter_context(MA27.holding())  # the real one, even while another thread wants ours
             # Ipopt tells the time of its own solvers only in its report, to the millisecond.
             if "output_file" not in options and ipopt_version() >= (3, 14):
                 with contextlib.suppress(OSError):

@@ -1,0 +1,215 @@
+"""P A P' = L D L' by the frontal method, with 1×1 and 2×2 threshold pivots.
+
+Columns are added in order to a small dense front. A node whose column is in is ready, and is eliminated as
+soon as it gives a stable pivot, alone or with another ready node. The number that may wait is capped, which
+bounds the front and so keeps the work linear in the size.
+"""
+
+from typing import NamedTuple
+
+from ivqnlp._jit import inline, inner, kernel
+from ivqnlp._typing import Floats, Ints
+from ivqnlp.solvers.banded.ordering import Groups
+
+SINGULAR, OUT_OF_ROOM = -1, -2
+VACANT = -1
+_CANCELLED = 1e-14  # what is left of a difference, below this share, is rounding
+_NEGLIGIBLE = 1e-150  # fill that fades along the chain must not become subnormal, which is slow
+
+
+class Front(NamedTuple):
+    matrix: Floats  # [slot, slot], symmetric; zero in vacant slots
+    node: Ints  # in each slot, or VACANT
+    slot: Ints  # of each node, or VACANT
+    ready: Ints  # slots
+    touched: Ints  # the slots that the pivot updates
+    most_waiting: int
+
+
+class Factors(NamedTuple):
+    """Column p of L belongs to node pivot[p], and has the entries from start[p] to start[p + 1]."""
+
+    pivot: Ints
+    start: Ints
+    node: Ints
+    value: Floats
+    inverse: Floats  # the diagonal of 1 / D
+    coupling: Floats  # the entry of 1 / D between p and p + 1
+
+
+@inline
+def _larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@inline
+def _add(matrix: Floats, i: int, j: int, term: float) -> None:
+    total = matrix[i, j] + term
+    # An exact zero lets dependent rows show as singular, rather than as a pivot of either sign.
+    matrix[i, j] = matrix[j, i] = 0.0 if abs(total) < _CANCELLED * abs(term) + _NEGLIGIBLE else total
+
+
+@inline
+def _largest_beside(front: Front, top: int, s: int, t: int) -> float:
+    """The largest entry of row s outside the pivot's columns."""
+    largest = 0.0
+    for j in range(top):
+        largest = _larger(abs(front.matrix[s, j]) if (j != s) & (j != t) else 0.0, largest)
+    return largest
+
+
+@inline
+def _pair_quality(front: Front, top: int, s: int, t: int) -> float:
+    """One over the largest multiplier that the 2×2 pivot would put in L."""
+    a, b, c = front.matrix[s, s], front.matrix[s, t], front.matrix[t, t]
+    determinant = abs(a * c - b * b)
+    if not determinant > 0.5 * b * b:
+        return 0.0
+    beside_s, beside_t = _largest_beside(front, top, s, t), _largest_beside(front, top, t, s)
+    return determinant / _larger(abs(c) * beside_s + abs(b) * beside_t, abs(b) * beside_s + abs(a) * beside_t)
+
+
+@inline
+def _choose(front: Front, top: int, waiting: int, threshold: float) -> tuple[int, int, float]:
+    """The first stable pivot or else the best, as two slots (equal for 1×1) and its quality."""
+    best_s, best_t, best = 0, 0, 0.0
+    for candidate in range(waiting - 1, -1, -1):
+        s = front.ready[candidate]
+        quality = abs(front.matrix[s, s]) / _largest_beside(front, top, s, s)
+        if quality > best:
+            best_s, best_t, best = s, s, quality
+        if best < threshold:
+            t, link = s, 0.0
+            for other in range(waiting):
+                j = front.ready[other]
+                if j != s and abs(front.matrix[s, j]) > link:
+                    t, link = j, abs(front.matrix[s, j])
+            quality = _pair_quality(front, top, s, t) if t != s else 0.0
+            if quality > best:
+                best_s, best_t, best = s, t, quality
+        if best >= threshold:
+            break
+    return best_s, best_t, best
+
+
+@inline
+def _eliminate(front: Front, factors: Factors, top: int, done: int, s: int, t: int) -> int:
+    """Store the pivot's columns of L and update the front. Gives its number of negative eigenvalues."""
+    matrix, touched = front.matrix, front.touched
+    count = 0
+    for j in range(top):
+        touched[count] = j
+        count += (j != s) & (j != t) & ((matrix[s, j] != 0.0) | (matrix[t, j] != 0.0))
+    first = factors.start[done] + 0
+    second = first + count
+    factors.pivot[done] = front.node[s]
+    factors.start[done + 1] = second
+
+    if s == t:
+        ss, st, tt = 1.0 / matrix[s, s], 0.0, 0.0
+        negative = 1 if ss < 0.0 else 0
+    else:
+        determinant = matrix[s, s] * matrix[t, t] - matrix[s, t] * matrix[s, t]
+        ss, st, tt = matrix[t, t] / determinant, -matrix[s, t] / determinant, matrix[s, s] / determinant
+        negative = 1 if determinant < 0.0 else 2 if ss < 0.0 else 0
+        factors.pivot[done + 1] = front.node[t]
+        factors.start[done + 2] = second + count
+        factors.inverse[done + 1] = tt
+        factors.coupling[done + 1] = 0.0
+    factors.inverse[done] = ss
+    factors.coupling[done] = st
+
+    for a in range(count):
+        i = touched[a]
+        by_s = ss * matrix[s, i] + st * matrix[t, i]
+        by_t = st * matrix[s, i] + tt * matrix[t, i]
+        factors.node[first + a] = factors.node[second + a] = front.node[i]
+        factors.value[first + a] = by_s
+        factors.value[second + a] = by_t  # after a 1×1 pivot, the next column overwrites it
+        for b in range(a + 1):
+            j = touched[b]
+            _add(matrix, i, j, -(by_s * matrix[s, j] + by_t * matrix[t, j]))
+    for a in range(count):
+        i = touched[a]
+        matrix[s, i] = matrix[i, s] = matrix[t, i] = matrix[i, t] = 0.0
+    matrix[s, s] = matrix[s, t] = matrix[t, s] = matrix[t, t] = 0.0
+    front.slot[front.node[s]] = front.slot[front.node[t]] = VACANT
+    front.node[s] = front.node[t] = VACANT
+    return negative
+
+
+@inline
+def _slot_of(front: Front, node: int) -> int:
+    slot = front.slot[node] + 0
+    if slot == VACANT:
+        slot = 0
+        while front.node[slot] != VACANT:
+            slot += 1
+        front.node[slot] = node
+        front.slot[node] = slot
+    return slot
+
+
+@inner
+def _factorise(
+    order: Ints, columns: Groups, values: Floats, threshold: float, front: Front, out: Factors
+) -> int:
+    size = len(order)
+    top = waiting = done = negative = size - size  # typed as integers, not as the literal 0
+    for step in range(size):
+        own = _slot_of(front, order[step])
+        top = own + 1 if own >= top else top
+        for entry in range(columns.start[step], columns.start[step + 1]):
+            other = _slot_of(front, columns.node[entry])
+            top = other + 1 if other >= top else top
+            _add(front.matrix, own, other, values[columns.source[entry]])
+        front.ready[waiting] = own
+        waiting += 1
+
+        while waiting > 0:
+            s, t, quality = _choose(front, top, waiting, threshold)
+            if quality < threshold and waiting <= front.most_waiting and step < size - 1:
+                break
+            if quality == 0.0:
+                # The ready nodes meet in a zero block, and outnumber the others that they touch.
+                return SINGULAR
+            if out.start[done] + 2 * top > len(out.value):
+                return OUT_OF_ROOM
+            negative += _eliminate(front, out, top, done, s, t)
+            kept = 0
+            for place in range(waiting):
+                front.ready[kept] = front.ready[place]
+                kept += front.node[front.ready[place]] != VACANT
+            done += waiting - kept
+            waiting = kept
+            while top > 0 and front.node[top - 1] == VACANT:
+                top -= 1
+    return negative
+
+
+@kernel
+def factorise(
+    order: Ints, columns: Groups, values: Floats, threshold: float, front: Front, out: Factors
+) -> int:
+    """Fill `out`, given an empty front. Gives the number of negative eigenvalues, SINGULAR or OUT_OF_ROOM."""
+    return _factorise(order, columns, values, threshold, front, out)
+
+
+@kernel
+def substitute(factors: Factors, x: Floats) -> None:
+    """Overwrite the right-hand side `x` with the solution."""
+    pivot, start, node, value, inverse, coupling = factors
+    carried = 0.0
+    for p in range(len(pivot)):
+        known = x[pivot[p]]
+        for entry in range(start[p], start[p + 1]):
+            x[node[entry]] -= value[entry] * known
+        x[pivot[p]] = inverse[p] * known + carried
+        carried = coupling[p] * known
+        if coupling[p] != 0.0:
+            x[pivot[p]] += coupling[p] * x[pivot[p + 1]]
+    for p in range(len(pivot) - 1, -1, -1):
+        total = x[pivot[p]]
+        for entry in range(start[p], start[p + 1]):
+            total -= value[entry] * x[node[entry]]
+        x[pivot[p]] = total

@@ -1,0 +1,83 @@
+"""Our banded solver behind the four routines of MA27. Its factors stay on our side, not in Ipopt's arrays."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ivqnlp.solvers.banded.solver import BandedSolver
+from ivqnlp.solvers.ipopt.hooked import HookedSolver
+from ivqnlp.solvers.ipopt.hooks import MA27, doubles, ints, routine
+from ivqnlp.solvers.ipopt.options import Options
+
+_INFO_LENGTH = 20
+_FLAG, _REAL_SPACE, _INTEGER_SPACE, _NEGATIVE_EIGENVALUES = 0, 4, 5, 14  # places in INFO
+_FATAL, _SINGULAR = -1, -5
+
+
+def _initialise(_icntl: int, _cntl: int) -> None:
+    """No control is read but the pivot threshold, which Ipopt sets for each factorisation."""
+
+
+# fmt: off
+def _analyse(n: int, nz: int, rows: int, columns: int, _iw: int, _liw: int, _ikeep: int, _iw1: int,
+             nsteps: int, _iflag: int, icntl: int, _cntl: int, info: int, _ops: int) -> None:
+    ints(nsteps)[0] = 1
+    report = _cleared(info)
+    report[_REAL_SPACE] = report[_INTEGER_SPACE] = 1  # Ipopt makes room for the values in any case
+    solver = Banded.current()
+    if not solver.attempt(solver.analyse, icntl, ints(n)[0], ints(nz)[0], rows, columns):
+        report[_FLAG] = _FATAL
+
+
+def _factorise(_n: int, nz: int, _rows: int, _columns: int, values: int, _la: int, _iw: int, _liw: int,
+               _ikeep: int, _nsteps: int, maxfrt: int, _iw1: int, icntl: int, cntl: int, info: int) -> None:
+    ints(maxfrt)[0] = 1
+    report = _cleared(info)
+    solver = Banded.current()
+    if not solver.attempt(solver.factorise, icntl, doubles(values, ints(nz)[0]), doubles(cntl)[0], report):
+        report[_FLAG] = _FATAL
+
+
+def _solve(n: int, _a: int, _la: int, _iw: int, _liw: int, _w: int, _maxfrt: int, rhs: int, _iw1: int,
+           _nsteps: int, icntl: int, _never_written: int) -> None:
+    x = np.frombuffer(doubles(rhs, ints(n)[0]))
+    solver = Banded.current()
+    if not solver.attempt(solver.solve, icntl, x):
+        x.fill(np.nan)  # this routine has no error flag
+# fmt: on
+
+
+def _cleared(info: int) -> list[int]:
+    report = ints(info, _INFO_LENGTH)
+    report[:] = [0] * _INFO_LENGTH
+    return report
+
+
+class Banded(HookedSolver):
+    slot = MA27
+    routines = tuple(map(routine, (_analyse, _factorise, _solve, _initialise)))
+    options: ClassVar[Options] = {
+        "linear_solver": "ma27",
+        "linear_system_scaling": "none",
+        "ma27_pivtol": 1e-6,
+        "ma27_pivtolmax": 0.1,
+    }
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        # By the address of ICNTL, which tells apart the linear solvers that one Ipopt may keep.
+        self._solvers: dict[int, BandedSolver] = {}
+
+    def analyse(self, key: int, size: int, entries: int, rows: int, columns: int) -> None:
+        pattern = (np.frombuffer(ints(address, entries), np.int32) - 1 for address in (rows, columns))
+        self._solvers[key] = BandedSolver(size, *pattern)
+
+    def factorise(self, key: int, values: bytes, threshold: float, report: list[int]) -> None:
+        negative = self._solvers[key].factorise(np.frombuffer(values), threshold)
+        if negative is None:
+            report[_FLAG] = _SINGULAR
+        else:
+            report[_NEGATIVE_EIGENVALUES] = negative
+
+    def solve(self, key: int, x: np.ndarray) -> None:
+        self._solvers[key].solve(x)
