@@ -5,12 +5,10 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ivqnlp.errors import InputError
 from ivqnlp.model import validation as check
+from ivqnlp.model.derived_surfaces import aged_surface, mean_ocv, ocv_surface
 from ivqnlp.model.surface import VoltageSurface
-from ivqnlp.splines.packed import pack
 
 LIMITS = (
     "capacity_ah",
@@ -74,40 +72,31 @@ class Cell(check.Frozen):
     ) -> "Cell":
         """A cell whose voltage is the open-circuit voltage less resistance × current.
 
+        A flat or straight curve is kept exactly. Any other is smoothed, within about 1 mV of its points.
+
         Args:
             soc: Fractions of `capacity_ah` from 0 to 1, in any order.
             ocv_v: The open-circuit voltage at each `soc`, or one number for a flat curve.
             resistance_ohm: One number, or one for each `soc`.
             nominal_voltage_v: By default the mean open-circuit voltage.
         """
-        from scipy.interpolate import PchipInterpolator, make_interp_spline
-
-        soc = check.finite_floats("soc", soc)
-        ocv, ohm = np.broadcast_to(ocv_v, soc.shape), np.broadcast_to(resistance_ohm, soc.shape)
-        fine = np.linspace(0, 1, 21)
-        line = make_interp_spline(fine * capacity_ah, PchipInterpolator(soc, np.c_[ocv, ohm])(fine))
-        currents = np.array([-max_charge_current_a, max_discharge_current_a], dtype=float)
-        coefficients = line.c[:, :1] - line.c[:, 1:] * currents
+        capacity_ah = check.number("capacity_ah", capacity_ah, above=0.0)
+        charge_a = check.number("max_charge_current_a", max_charge_current_a, above=0.0)
+        discharge_a = check.number("max_discharge_current_a", max_discharge_current_a, above=0.0)
+        voltage = ocv_surface(soc, ocv_v, resistance_ohm, capacity_ah, charge_a, discharge_a)
+        if nominal_voltage_v is None:
+            nominal_voltage_v = mean_ocv(voltage, capacity_ah)
         return cls(
-            VoltageSurface(pack([line.t, np.repeat(currents, 2)], coefficients, [3, 1])),
-            capacity_ah,
-            min_voltage_v,
-            max_voltage_v,
-            nominal_voltage_v or float(line.integrate(0, capacity_ah)[0] / capacity_ah),
-            max_charge_current_a,
-            max_discharge_current_a,
+            voltage, capacity_ah, min_voltage_v, max_voltage_v, nominal_voltage_v, charge_a, discharge_a
         )
 
     @check.strict_keywords
     def aged(self, *, capacity_factor: float = 1.0, resistance_factor: float = 1.0) -> "Cell":
         """This cell with its capacity and its resistance multiplied. The limits stay as they are.
 
-        The open-circuit voltage at each SOC is kept, and every departure from it under load is scaled.
+        The open-circuit voltage at each SOC is kept, and the drop from it under load is scaled.
         """
         capacity_factor = check.number("capacity_factor", capacity_factor, above=0.0, at_most=2.0)
         resistance_factor = check.number("resistance_factor", resistance_factor, above=0.0, at_most=20.0)
-        spline = self.voltage._spline
-        charge_knots, current_knots = spline.knots
-        knots = [charge_knots * capacity_factor, current_knots / resistance_factor]
-        voltage = VoltageSurface(pack(knots, spline.coefficients, spline.degrees))
+        voltage = aged_surface(self.voltage, capacity_factor, resistance_factor)
         return dataclasses.replace(self, voltage=voltage, capacity_ah=self.capacity_ah * capacity_factor)

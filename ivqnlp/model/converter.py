@@ -8,12 +8,13 @@ import numpy as np
 
 from ivqnlp.errors import InputError
 from ivqnlp.model import validation as check
+from ivqnlp.model.efficiency import efficiency_points, loss_points, warn_of_doubts
 from ivqnlp.splines.fitting_loss import fit_loss
 from ivqnlp.splines.kernels import curve_values
 from ivqnlp.splines.packed import PackedSpline, pack
 from ivqnlp.splines.tables import CurveTable, curve_table
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-10
 
 
 @check.strict_fields
@@ -57,19 +58,33 @@ class Converter(check.Frozen):
         charge_efficiency: Any = None,
         standby_kw: float | None = None,
     ) -> "Converter":
-        """Fit the loss to efficiency points."""
+        """Fit the loss to a datasheet's points, or to measurements, which may repeat and scatter.
+
+        The loss is smooth, never negative, and convex unless the points clearly are not.
+
+        Args:
+            load_fraction: AC power over `rated_kw` at each point, all as fractions or all in percent.
+            efficiency: DC to AC, at each point, all as fractions or all in percent. One number or one
+                point makes a constant efficiency.
+            charge_load_fraction, charge_efficiency: The same from AC to DC. By default the loads and
+                the efficiencies are those of the other direction.
+            standby_kw: The loss at zero power. By default it is extrapolated from the points.
+        """
         rated_kw = check.number("rated_kw", rated_kw, above=0.0)
-
-        def points(x: Any, y: Any) -> Any:
-            x, y = np.broadcast_arrays(np.atleast_1d(x).astype(float), np.atleast_1d(y).astype(float))
-            return x / (100 if x.max() > 2 else 1), y / (100 if y.max() > 2 else 1)
-
-        load, out = points(load_fraction, efficiency)
-        back_load, back = (
-            (load, out) if charge_efficiency is None else points(charge_load_fraction, charge_efficiency)
-        )
-        power, loss = np.r_[load, -back_load], np.r_[load * (1 / out - 1), back_load * (1 - back)]
-        spline = fit_loss(power, loss, (standby_kw or 0.0) / rated_kw)
+        standby = None
+        if standby_kw is not None:
+            standby = check.number("standby_kw", standby_kw, at_least=0.0) / rated_kw
+            if standby > 0.25:
+                raise InputError(f"standby_kw is {standby_kw:g}, with rated_kw {rated_kw:g}. Is it in W?")
+        charging = None
+        if charge_efficiency is not None:
+            loads = load_fraction if charge_load_fraction is None else charge_load_fraction
+            charging = efficiency_points("charge_", loads, charge_efficiency)
+        elif charge_load_fraction is not None:
+            raise InputError("charge_load_fraction needs a charge_efficiency for each of its loads.")
+        points = loss_points(efficiency_points("", load_fraction, efficiency), charging, bool(standby))
+        spline = fit_loss(points, standby)
+        warn_of_doubts(spline, points)
         return cls(rated_kw, pack([spline.t * rated_kw], spline.c * rated_kw, [spline.k]))
 
     @classmethod

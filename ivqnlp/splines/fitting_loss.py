@@ -1,31 +1,81 @@
-"""A converter's loss as a cubic spline through measured points. Power and loss are fractions of the rating."""
+"""A converter's loss as a cubic spline near measured points. Power and loss are fractions of the rating."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ivqnlp._typing import Floats
-from ivqnlp.splines.least_squares import DEGREE, basis, clamped, solve_constrained
+from ivqnlp.splines.least_squares import DEGREE, basis, clamped, slope_coefficients, solve_constrained
 
 # Loss grows with |power|, which has a corner at zero. The spline rounds it off within this power.
 CORNER = 0.02
-_SIDE = np.array([CORNER / 2, CORNER, 0.1, 0.3, 0.6, 1.0])
+_SIDE = np.array([CORNER / 2, CORNER, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0])
 _BREAKS = np.r_[-_SIDE[::-1], 0.0, _SIDE]
+_KNOTS = clamped(_BREAKS)
+_ZERO = len(_SIDE)
+_CONVEX_SMOOTHING = 1e-2
+_FREE_SMOOTHING = 1e-3
+_PRECISION = 0.002  # of an efficiency on a datasheet
 
 
-def fit_loss(power: Floats, loss: Floats, standby: float) -> Any:
-    """The convex `BSpline` over -1 to 1 that is lowest, at `standby`, at zero power."""
+class LossPoints(NamedTuple):
+    power: Floats
+    loss: Floats
+    measured: Floats  # 1 for a measurement, 0 for a point assumed from the other direction
+
+
+def fit_loss(points: LossPoints, standby: float | None) -> Any:
+    """A `BSpline` over -1 to 1 that never falls as |power| rises. None as `standby` fits that too.
+
+    It is convex unless the points clearly are not, because each change of curvature makes local optima.
+    """
+    convex, free = _fit(points, standby, convex=True), _fit(points, standby, convex=False)
+    return free if _misfit(convex, points) > 1.5 * _misfit(free, points) + _PRECISION else convex
+
+
+def _weights(points: LossPoints) -> Floats:
+    """Turn errors in loss into errors in efficiency, except at the lowest loads and at assumed points."""
+    return 1.0 / np.maximum(abs(points.power), np.where(points.measured, 0.1, 0.5))
+
+
+def _misfit(spline: Any, points: LossPoints) -> float:
+    """The worst error in efficiency, leaving out the lowest loads, where it stands for few watts."""
+    error = _weights(points) * (spline(points.power) - points.loss)
+    return float(abs(error[(points.measured > 0) & (abs(points.power) > 0.09)]).max(initial=0.0))
+
+
+def _fit(points: LossPoints, standby: float | None, *, convex: bool) -> Any:
     from scipy.interpolate import BSpline
     from scipy.linalg import null_space
 
-    knots = clamped(_BREAKS)
-    free = null_space(np.vstack([basis(knots, np.zeros(1)), basis(knots, np.zeros(1), 1)]))
-    curvature = basis(knots, _BREAKS, 2) @ free
+    at_zero = [basis(_KNOTS, np.zeros(1), derivative) for derivative in (0, 1)]
+    unknowns = null_space(at_zero[1] if standby is None else np.vstack(at_zero))
+    offset = standby or 0.0
+
+    curvature = basis(_KNOTS, _BREAKS, 2)
+    outside = abs(_BREAKS) >= CORNER
     change = np.diff(curvature, axis=0) / np.sqrt(np.diff(_BREAKS))[:, None]
-    outside = np.minimum(abs(_BREAKS[1:]), abs(_BREAKS[:-1])) >= CORNER
-    weight = 1.0 / np.maximum(abs(power), 0.2)
-    rows = np.vstack([weight[:, None] * basis(knots, power) @ free, 3e-2 * change[outside], 1e-7 * change])
+    smoothing = _CONVEX_SMOOTHING if convex else _FREE_SMOOTHING
+    # Curvature should be even; where the points leave it open, it should be none.
+    penalty = [smoothing * change[outside[1:] & outside[:-1]], 1e-4 * curvature[outside], 2e-8 * change]
+    penalty.append(1e-4 * at_zero[0])
+
+    weights = _weights(points) * np.sqrt(16 / len(points.power))
+    rows = np.vstack([weights[:, None] * basis(_KNOTS, points.power), *penalty])
     target = np.zeros(len(rows))
-    target[: len(power)] = weight * (loss - standby)
-    coefficients = free @ solve_constrained(rows, target, curvature, np.zeros(len(curvature)))
-    return BSpline(knots, coefficients + standby, DEGREE)
+    target[: len(weights)] = weights * (points.loss - offset)
+
+    one_peak = [curvature[_ZERO] - curvature[_ZERO + side] for side in (-1, 1)]
+    limits = [*one_peak, curvature if convex else _outward_slopes()]
+    if standby is None:
+        limits.append(at_zero[0])
+    limit_rows = np.vstack(limits) @ unknowns
+    solution = solve_constrained(rows @ unknowns, target, limit_rows, np.zeros(len(limit_rows)))
+    spline = BSpline(_KNOTS, unknowns @ solution + offset, DEGREE)
+    spline.c -= min(0.0, spline(np.linspace(-1.0, 1.0, 201)).min())  # rounding
+    return spline
+
+
+def _outward_slopes() -> Floats:
+    slopes = slope_coefficients(_KNOTS)
+    return np.sign(np.arange(len(slopes)) - (len(slopes) - 1) / 2)[:, None] * slopes
