@@ -1,0 +1,62 @@
+"""The measured price files, as forecasts and as local days. Prices are per kWh."""
+
+import argparse
+import itertools
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ivqnlp.errors import DataWarning
+from ivqnlp.io.resample import resample_forecast
+from ivqnlp.io.series import read_series
+from ivqnlp.model.forecast import Forecast
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+# The file, its purchase and sale columns, and how to read it.
+MARKETS: dict[str, tuple[str, Any, Any, dict[str, str]]] = {
+    "de-2024": ("Gro_handelspreise_*", 3, 3, {"timezone": "Europe/Berlin", "unit": "EUR/MWh"}),
+    "de-2017": ("Day-ahead Prices_*", None, None, {"unit": "EUR/MWh"}),
+    "agile": ("agile-*", "import", "export", {"timezone": "Europe/London", "unit": "p/kWh", "fill": "hold"}),
+    "qld-2024": ("PRICE_AND_DEMAND_*", "RRP", "RRP", {"timezone": "+10:00", "unit": "AUD/MWh"}),
+}
+
+
+def add_data_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--data", type=Path, default=DATA, help="the folder of measured data")
+
+
+def price_forecast(market: str = "de-2024", step_min: float | None = None, data: Path = DATA) -> Forecast:
+    """A whole file, at its own resolution or at `step_min`."""
+    return _at(Forecast.from_frame(_prices(market, data)), step_min)
+
+
+def price_days(market: str = "de-2024", step_min: float | None = None, data: Path = DATA) -> list[Forecast]:
+    """Each complete local day of a file, those of 23 and 25 hours too."""
+    prices = _prices(market, data)
+    whole = Forecast.from_frame(prices)
+    midnights = np.flatnonzero(np.r_[prices.index == prices.index.normalize(), _ends_at_midnight(prices)])
+    return [_at(whole[first:stop], step_min) for first, stop in itertools.pairwise(midnights)]
+
+
+def _prices(market: str, data: Path) -> Any:
+    pattern, buy, sell, options = MARKETS[market]
+    path = next(Path(data, "prices").glob(pattern), None)
+    if path is None:
+        raise SystemExit(f"There is no prices/{pattern} in {data}. Name the folder with --data.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the files' known quirks at the clock changes
+        prices = read_series(path, buy, **options).to_frame("buy_price")
+        prices["sell_price"] = prices["buy_price"] if sell == buy else read_series(path, sell, **options)
+    return prices
+
+
+def _ends_at_midnight(prices: Any) -> bool:
+    end = prices.index[-1] + (prices.index[-1] - prices.index[-2])
+    return end == end.normalize()
+
+
+def _at(forecast: Forecast, step_min: float | None) -> Forecast:
+    return forecast if step_min is None else resample_forecast(forecast, step_min / 60)
