@@ -1,7 +1,9 @@
 """The `ivqnlp` command: finds the subcommand, and turns errors into messages and exit codes."""
 
 import argparse
+import contextlib
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -9,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ivqnlp._version import __version__
-from ivqnlp.errors import DataWarning, InputError, SolveError
+from ivqnlp.errors import DataWarning, InfeasibleError, InputError, SolveError
 
 BAD_INPUT = 2  # as argparse has it
 NO_SOLUTION = 3
@@ -32,24 +34,62 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a name that the terminal cannot show is no failure
     try:
-        args = _parser(words).parse_args(words)
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", DataWarning)
-            warnings.showwarning = _show_warning
-            code = args.run(args)
+        code = _run(_parser(words).parse_args(words))
         sys.stdout.flush()
         return code
-    except InputError as error:
-        return _fail(f"error: {error}", BAD_INPUT)
-    except SolveError as error:
-        return _fail(f"no solution: {error}", NO_SOLUTION)
     except KeyboardInterrupt:
-        return _fail("interrupted", INTERRUPTED)
+        _say("interrupted")
+        return INTERRUPTED
     except BrokenPipeError:
         # Python flushes once more on exit, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
+
+
+def _run(args: argparse.Namespace) -> int:
+    try:
+        with warnings.catch_warnings(), _compile_notice():
+            warnings.simplefilter("default", DataWarning)
+            warnings.showwarning = lambda message, *_where, **_more: _say(f"warning: {message}")
+            return args.run(args)
+    except InputError as error:
+        code, facts = BAD_INPUT, {"status": "bad_input", "error": str(error)}
+        _say(f"error: {error}")
+    except SolveError as error:
+        status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+        cause = {
+            key: getattr(error, key) for key in ("step", "limit", "shortfall", "unit") if hasattr(error, key)
+        }
+        code, facts = NO_SOLUTION, {"status": status, "error": str(error), **cause}
+        _say(f"no solution: {error}")
+    if getattr(args, "json", False):
+        from ivqnlp.cli import summary
+
+        summary.print_json({"version": summary.VERSION, **facts})
+    return code
+
+
+def _compile_notice() -> contextlib.AbstractContextManager[Any]:
+    """Say once why the command waits. Numba raises this event only for what its cache lacks."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        said = False
+
+        def on_start(self, _event: Any) -> None:
+            if not self.said:
+                _say("compiling the numerical kernels. This happens once; later runs start quickly.")
+            self.said = True
+
+        def on_end(self, _event: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Notice())
 
 
 def _parser(words: list[str]) -> argparse.ArgumentParser:
@@ -71,10 +111,5 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
-    print(f"ivqnlp: warning: {message}", file=sys.stderr)
-
-
-def _fail(message: str, code: int) -> int:
-    print(f"ivqnlp: {message}", file=sys.stderr)
-    return code
+def _say(message: str) -> None:
+    print(f"ivqnlp: {message}", file=sys.stderr, flush=True)

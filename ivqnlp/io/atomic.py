@@ -15,8 +15,7 @@ from ivqnlp.errors import InputError
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, and move it to `path` if the block succeeds."""
     target = Path(os.path.realpath(path))  # through a link, not over it
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path} exists and is not an ordinary file. Name a file to write.")
+    _require_ordinary(path)
     temporary = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -33,9 +32,11 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             temporary.unlink()
 
 
-def check_output_folder(path: str | os.PathLike[str]) -> Path:
-    """Prove, before any long work and without creating it, that files can be written in a folder."""
+def check_output_folder(path: str | os.PathLike[str], *names: str) -> Path:
+    """Prove, before any long work and without creating it, that a folder can take the files `names`."""
     folder = Path(path)
+    for name in names:
+        _require_ordinary(folder / name)
     existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
     if not existing.is_dir():
         raise InputError(f"Cannot write to {folder}: {existing} is not a folder. Name a folder.")
@@ -44,3 +45,8 @@ def check_output_folder(path: str | os.PathLike[str]) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Name another folder.") from error
     return folder
+
+
+def _require_ordinary(path: str | os.PathLike[str]) -> None:
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"Cannot write {path}: it exists and is not an ordinary file. Choose another place.")

@@ -7,6 +7,7 @@ from ivqnlp._typing import Floats
 from ivqnlp.io import clock
 from ivqnlp.model.forecast import SERIES, Forecast
 from ivqnlp.plan import EDGE_FIELDS, STEP_FIELDS, Plan
+from ivqnlp.replay import Replay
 
 
 def step_index(forecast: Forecast) -> pd.Index:
@@ -28,3 +29,23 @@ def plan_frame(plan: Plan) -> pd.DataFrame:
     for name in EDGE_FIELDS:
         columns[name], columns[f"end_{name}"] = getattr(plan, name)[:-1], getattr(plan, name)[1:]
     return pd.DataFrame(columns, index=step_index(plan.forecast), copy=True)
+
+
+def replay_frame(replay: Replay) -> pd.DataFrame:
+    """A row per step: mean powers, the extremes of the cell, and the SOC at the step's end."""
+    ends = np.cumsum(replay._counts)
+    starts = ends - replay._counts
+    flows = ("converter_kw", "converter_loss_kw", "import_kw", "export_kw", "curtailed_kw", "unserved_kw")
+    columns = {
+        "step_h": replay.forecast.step_h,
+        "requested_kw": replay._requested_kw,
+        "battery_kw": replay._delivered_kw,
+        **{name: getattr(replay, name) for name in flows},
+        "end_soc": replay.charge_ah[ends - 1] / replay.site.battery.cell.capacity_ah,
+    }
+    for side, extreme in (("min", np.minimum), ("max", np.maximum)):
+        columns[f"{side}_voltage_v"] = extreme.reduceat(replay.voltage_v, starts)
+        columns[f"{side}_current_a"] = extreme.reduceat(
+            extreme(replay.current_a, replay.start_current_a), starts
+        )
+    return pd.DataFrame(columns, index=step_index(replay.forecast), copy=True)

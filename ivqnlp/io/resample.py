@@ -64,7 +64,7 @@ def even_edges(first: int, last: int, step_h: float) -> Ints:
 
 
 def resample_forecast(forecast: Forecast, step_h: float) -> Forecast:
-    """The same horizon in steps of `step_h`: prices held, load and PV interpolated, limits at their lowest."""
+    """The same horizon in other steps: prices held, load and PV interpolated, limits at their lowest."""
     edges = clock.step_edges(0, forecast.step_h)
     new_edges = even_edges(0, int(edges[-1]), check.number("step_h", step_h, above=0.0))
     series = {name: rule(edges, getattr(forecast, name), new_edges) for name, rule in RULES.items()}

@@ -4,6 +4,7 @@ import os
 from datetime import tzinfo
 from typing import TYPE_CHECKING, Any
 
+from ivqnlp.errors import InputError
 from ivqnlp.model import validation as check
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def read_series(
 
     Args:
         column: Its name, words that only its name has, or its number from 1. Needed if there are several.
-        timezone: The zone of times that have no offset, such as "Europe/Berlin" or "+10:00", and of the result.
+        timezone: The zone of the result and of times with no offset, such as "Europe/Berlin" or "+10:00".
         start, end: The window to read. The file must cover it, and gaps outside it do not matter.
         unit: The file's unit, such as "EUR/MWh", "ct/kWh", "W", "kWh" (per interval) or "W/m2". With it
             the result is in money per kWh or in kW; without it, in the file's own unit.
@@ -50,15 +51,20 @@ def read_series(
     import pandas as pd
 
     from ivqnlp.io import clock
-    from ivqnlp.io.source import open_source
+    from ivqnlp.io.conversion import Conversion, header_unit
+    from ivqnlp.io.source import open_dated, value_column
     from ivqnlp.io.text_table import read_table
 
     table = read_table(path, encoding=encoding, separator=separator, decimal=decimal, sheet=sheet)
-    source = open_source(
-        table, timezone=timezone, stamps=stamps, day_first=day_first, time_column=time_column
-    )
-    at = source.value_column(column)
-    first, last = source.instant("start", start), source.instant("end", end)
-    edges, values = source.intervals(at, first, last, unit=unit, pv=pv, peak_kw=peak_kw, fill=fill)
+    source = open_dated(table, timezone=timezone, stamps=stamps, day_first=day_first, time_column=time_column)
+    if source is None:
+        raise InputError(
+            f"{path} has no column of dates among {table.listing()}. Add one, or set time_column."
+        )
+    at = value_column(source.table, column, source.time_columns)
+    window = source.instant("start", start), source.instant("end", end)
+    if unit is not None:
+        header_unit(source.table, at, unit)
+    edges, values = source.intervals(at, window, Conversion(unit=unit, pv=pv, peak_kw=peak_kw), fill=fill)
     name = source.table.names[at] or None
     return pd.Series(values, index=clock.to_index(edges[:-1], source.zone), name=name)

@@ -1,32 +1,25 @@
 """A table placed in time, from which checked series are cut."""
 
-import dataclasses
-import re
 import warnings
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ivqnlp._typing import Floats, Ints
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io import clock
+from ivqnlp.io.conversion import Conversion
+from ivqnlp.io.srml import from_srml
 from ivqnlp.io.text_table import Table
 from ivqnlp.io.time_columns import find_times
 from ivqnlp.io.timeline import Timeline, build_timeline
-from ivqnlp.io.units import Unit, parse_unit
 from ivqnlp.model import validation as check
 from ivqnlp.model.forecast import MAX_STEPS
 
 FILLS = ("hold", "linear", "zero")
-_NIGHT_SHARE = 0.05  # of the peak: what a sensor's offset or an inverter's standby can explain
 _CLOCK_HINT = " If the clock changed here, set timezone."
-
-
-class NoTimesError(InputError):
-    """A table has no column of dates."""
 
 
 @dataclass(frozen=True)
@@ -41,14 +34,6 @@ class Source:
     def zone(self) -> tzinfo | None:
         return self.timeline.zone
 
-    def value_column(self, column: str | int | None) -> int:
-        at = value_column(self.table, column, self.time_columns)
-        if at in self.time_columns:
-            raise InputError(
-                f"{self.table.source}: {self.table.label(at)} holds the times. Columns count from 1."
-            )
-        return at
-
     def instant(self, name: str, time: Any) -> int | None:
         """A bound of the window as the user gave it, on this file's clock."""
         if time is None:
@@ -62,12 +47,9 @@ class Source:
     def intervals(
         self,
         column: int,
-        first: int | None = None,
-        last: int | None = None,
+        window: tuple[int | None, int | None],
+        conversion: Conversion,
         *,
-        unit: str | None = None,
-        pv: bool = False,
-        peak_kw: float | None = None,
         fill: str | None = None,
         neighbours: bool = False,
         allow_infinite: bool = False,
@@ -77,7 +59,7 @@ class Source:
         `neighbours` adds a sound interval on either side, so that the window does not bend interpolation.
         """
         line = self.timeline
-        first, last = self._covered(first, last)
+        first, last = self._covered(*window)
         values = self.table.numbers(column, allow_missing=True)[line.rows]
         low = max(int(np.searchsorted(line.start, first, "right")) - 1, 0)
         low = int(np.searchsorted(line.start, line.start[low]))
@@ -89,9 +71,7 @@ class Source:
             low -= bool(low > 0 and sound[low - 1] and line.end[low - 1] == line.start[low])
             high += bool(high < len(values) and sound[high] and line.end[high - 1] == line.start[high])
         hours = np.maximum(line.end - line.start, 1) / clock.HOUR
-        values = convert(
-            self.table, column, line.rows, values, hours, inside, unit=unit, pv=pv, peak_kw=peak_kw
-        )
+        values = conversion.apply(self.table, column, line.rows, values, hours, inside)
         edges, kept = self._with_gaps(values, low, high, first, last)
         if np.isnan(kept).any():
             kept = self._filled(column, edges, kept, values, fill)
@@ -186,7 +166,7 @@ class Source:
         if fill != "zero" and (before[0] < 0 or (fill == "linear" and before[-1] == known.sum() - 1)):
             raise self.table.error(
                 line.rows[0 if before[0] < 0 else -1],
-                f"{self.table.label(column)} has no value on one side of a gap to fill it from. Narrow the window.",
+                f"{self.table.label(column)} has no value to fill a gap from. Narrow the window.",
             )
         if fill == "linear":
             kept[missing] = np.interp(times, line.start[known], values[known])
@@ -204,31 +184,33 @@ class Source:
         return clock.show(instant, self.zone)
 
 
-def open_source(
+def open_dated(
     table: Table,
     *,
     timezone: Any = None,
     stamps: str | None = None,
     day_first: bool | None = None,
     time_column: Any = None,
-) -> Source:
-    """Find the times of a table. The options are those of `read_series`."""
+) -> Source | None:
+    """Place a table in time, with the options of `read_series`. None if it is just a row for each step."""
     zone = clock.find_zone(timezone)
     if stamps is not None:
         check.choice("stamps", stamps, ("start", "end"))
     if day_first is not None:
         day_first = check.switch("day_first", day_first)
-    table = _from_srml(table)
+    if time_column is False:
+        return None
+    table = from_srml(table)
     times = find_times(table, time_column, day_first)
-    if times is None:
-        raise NoTimesError(f"{table.source} has no column of dates among {table.listing()}. Set time_column.")
-    return Source(table, build_timeline(table, times, zone, stamps), times.columns)
+    return times and Source(table, build_timeline(table, times, zone, stamps), times.columns)
 
 
 def value_column(table: Table, column: str | int | None, time_columns: tuple[int, ...] = ()) -> int:
     """The column that the user names, or else the only one with numbers."""
     if column is not None:
-        return table.find(column)
+        if (at := table.find(column)) in time_columns:
+            raise InputError(f"{table.source}: {table.label(at)} holds the times. Columns count from 1.")
+        return at
     numeric = [at for at in range(len(table.names)) if at not in time_columns and table.is_numeric(at)]
     if len(numeric) > 1:
         row_numbers = [at for at in numeric if not table.names[at] and table.text(at).str.isdigit().all()]
@@ -237,67 +219,3 @@ def value_column(table: Table, column: str | int | None, time_columns: tuple[int
         found = f"numbers in columns {table.listing(numeric)}" if numeric else f"only {table.listing()}"
         raise InputError(f"{table.source} has {found}. Set column to the one with the values.")
     return numeric[0]
-
-
-def _from_srml(table: Table) -> Table:
-    """The archive format of Oregon's Solar Radiation Monitoring Laboratory as an ordinary table.
-
-    Its header is the station, the year, and an element code and a 0 for each value and its flag.
-    Rows hold the day of the year and HHMM at the interval's end, in standard time. Flag 99 is bad data.
-    """
-    header = [cell.strip() for cell in table.cells.iloc[0]]
-    if table.has_header or not re.fullmatch(r"\d{5} (19|20)\d\d( \d{4} 0)+", " ".join(header)):
-        return table
-    rows = dataclasses.replace(
-        table, cells=table.cells.iloc[1:].reset_index(drop=True), lines=table.lines[1:]
-    )
-    day, hhmm = rows.numbers(0), rows.numbers(1)
-    if (wrong := (day < 1) | (day > 366) | (hhmm < 0) | (hhmm > 2400)).any():
-        raise rows.error(int(wrong.argmax()), "this is not a day of the year and a time as HHMM.")
-    ends = pd.Timestamp(header[1]) + pd.to_timedelta((day - 1) * 1440 + hhmm // 100 * 60 + hhmm % 100, "min")
-    cells, names = rows.cells.copy(), ["day", "end"]
-    cells[0], cells[1] = ends.strftime("%Y-%m-%d"), ends.strftime("%H:%M")
-    for at in range(2, len(header), 2):
-        cells[at] = cells[at].mask(rows.text(at + 1) == "99", "")
-        names += [header[at], f"flag of {header[at]}"]
-    return dataclasses.replace(rows, names=tuple(names), cells=cells)
-
-
-def convert(
-    table: Table,
-    column: int,
-    rows: Ints,
-    values: Floats,
-    hours: Floats,
-    inside: slice,
-    *,
-    unit: str | None,
-    pv: bool,
-    peak_kw: float | None,
-) -> Floats:
-    """The values of `rows` in money per kWh or in kW. Only those `inside` the window are checked."""
-    measure = Unit(False, 1.0) if unit is None else parse_unit(unit)
-    if measure.is_irradiance and peak_kw is None:
-        raise InputError(f"unit {unit!r} needs peak_kw, the power of the plant at 1000 W/m².")
-    if peak_kw is not None and not measure.is_irradiance:
-        raise InputError("peak_kw turns irradiance into power. Set unit to 'W/m2', or leave peak_kw out.")
-    size = 1.0 if peak_kw is None else check.number("peak_kw", peak_kw, above=0.0)
-    # Dividing keeps 78.5 per MWh at 0.0785 to the last digit.
-    values = values / (1 / measure.factor) * size / (hours if measure.per_interval else 1.0)
-    if not (check.switch("pv", pv) or measure.is_irradiance):
-        return values
-    peak = size if measure.is_irradiance else values.max(initial=0.0, where=np.isfinite(values))
-    if (too_low := values[inside] < -_NIGHT_SHARE * peak).any():
-        row = rows[inside][too_low.argmax()]
-        raise table.error(
-            row,
-            f"{table.label(column)} is {table.text(column).iloc[row]}, too far below 0 for PV at night. "
-            "Check its sign, and leave a missing value empty.",
-        )
-    if negative := int((values[inside] < 0).sum()):
-        warnings.warn(
-            f"{table.source}: set {negative} slightly negative value(s) of {table.label(column)} to 0.",
-            DataWarning,
-            3,
-        )
-    return np.maximum(values, 0.0)

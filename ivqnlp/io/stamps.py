@@ -125,8 +125,8 @@ def _dates(table: Table, cells: "pd.Series[str]", dates: "pd.Series[str]", day_f
         )
     taken = clock.from_instant(unbroken[0][codes[row]], None)
     warnings.warn(
-        f"{table.source}, line {table.lines[row]}: day and month are ambiguous in {cells.iloc[row]!r}. Took it "
-        f"as {taken:%d %B %Y}, as only then do the days follow on. Set day_first to say so.",
+        f"{table.source}, line {table.lines[row]}: day and month are ambiguous in {cells.iloc[row]!r}. "
+        f"Took it as {taken:%d %B %Y}, as only then do the days follow on. Set day_first to say so.",
         DataWarning,
         2,
     )

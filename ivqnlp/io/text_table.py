@@ -17,7 +17,6 @@ from ivqnlp.io import decoding, numerals
 from ivqnlp.io.layout import HEAD_LINES, SEPARATORS, Layout, find_layout, is_value
 from ivqnlp.model import validation as check
 
-_LAST_BRACKET = re.compile(r" ?[\[(][^\[(]*$")
 _SPARE_COLUMNS = 4  # room for separators that trail some rows
 
 
@@ -64,7 +63,7 @@ class Table:
         found = (
             [at for at, name in enumerate(self.names) if name == column]
             or [at for at, name in enumerate(names) if name == wanted]
-            or [at for at, name in enumerate(names) if _LAST_BRACKET.sub("", name) == wanted]
+            or [at for at, name in enumerate(names) if bare_name(name) == wanted]
             or [at for at, name in enumerate(names) if wanted and part.search(name)]
         )
         if len(found) == 1:
@@ -130,6 +129,11 @@ class Table:
 def fold(name: str) -> str:
     """A name without differences of case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def bare_name(name: str) -> str:
+    """A folded name without the unit that follows it in brackets."""
+    return re.sub(r" ?[\[(][^\[(]*$", "", fold(name))
 
 
 def read_table(

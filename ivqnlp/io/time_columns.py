@@ -24,6 +24,7 @@ _HOUR_NAME = re.compile(r"(delivery )?(hours?|hr|he|stunde|hora|heure|uur|ora)( 
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _CLOCK = re.compile(r"\d\d?:\d\d(?![\d:.]*,? +\d+[-/.]).*|\d\d? ?[-–] ?\d\d?|\d\d? ?[AP]M", re.I)
 _TO = re.compile(r"\s+(?:[-–—]|to|bis)\s+|(?<=\d)[–—]|(?<=[\dZ])/(?=\d{4}-)", re.I)
+_LOOKS_TIMED = re.compile(r"\d:\d\d|\d[-/]\d|\d\.\d+\.\d")
 _CLOCK_TO = re.compile(r"\s*[-–—]\s*")
 _CHANGING_ZONES = {"cet/cest": "Europe/Brussels", "eet/eest": "Europe/Athens", "wet/west": "Europe/Lisbon"}
 
@@ -58,7 +59,18 @@ def find_times(table: Table, time_column: Any = None, day_first: bool | None = N
     if times is None:
         if time_column is not None:
             raise table.error(0, f"time_column {time_column!r} holds no dates. Name the column that does.")
+        if undated := [at for at in columns if _holds(table, at, _LOOKS_TIMED.search)]:
+            raise table.error(
+                0,
+                f"{table.label(undated[0])} has no date that we can read. Write it like 2024-06-01 13:30, or "
+                "in a case file set time_column = false to take a row for each step.",
+            )
         return None
+    if times.ends is None and (
+        lengths := [at for at, name in enumerate(table.names) if fold(name) == "step h"]
+    ):
+        length = np.rint(table.numbers(lengths[0]).clip(0, 1e6) * clock.HOUR).astype(np.int64)
+        times = dataclasses.replace(times, ends=times.stamps.local + length)
     every = (*times.columns, *(at for at in range(len(table.names)) if _holds(table, at, is_stamp)))
     zone = _named_zone(" ".join(table.names[at] for at in times.columns))
     return dataclasses.replace(times, columns=every, zone=zone)

@@ -128,7 +128,7 @@ def _lengths(start: Ints, stated: Ints | None) -> tuple[Ints, "np.ndarray"]:
     expected = pd.Series(np.r_[np.where(regular & (apart > 0), apart, np.nan), np.nan])
     length = expected.ffill().bfill().fillna(usual).to_numpy().astype(np.int64)
     if stated is not None:
-        # A stated end counts if it meets the next start or clearly falls short: a clock change bends the rest.
+        # A stated end counts if it meets the next start or clearly falls short. Clock changes bend others.
         room = np.r_[apart, stated[-1] if abs(stated[-1] - length[-1]) > _JITTER * length[-1] else 0]
         believed = (stated > 0) & ((stated == room) | (stated < (1 - _JITTER) * room))
         believed[-1] |= len(start) == 1

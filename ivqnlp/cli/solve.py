@@ -1,0 +1,71 @@
+"""`ivqnlp solve CASE.toml --out DIR`."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ivqnlp.errors import InputError
+from ivqnlp.io.atomic import atomic_path, check_output_folder
+
+if TYPE_CHECKING:
+    from ivqnlp.plan import Plan
+    from ivqnlp.replay import Replay
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", metavar="CASE.toml", help="the site, its forecast and the options")
+    parser.add_argument("--out", metavar="DIR", help="write schedule.csv and schedule.png in this folder")
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    folder = None if args.out is None else check_output_folder(args.out, "schedule.csv", "schedule.png")
+
+    from ivqnlp.cli import summary
+    from ivqnlp.io.case import read_case
+    from ivqnlp.planning import solve
+    from ivqnlp.simulator import simulate
+
+    with summary.kept_warnings() as warned:
+        case = read_case(args.case)
+        try:
+            plan = solve(case.site, case.forecast, initial_soc=case.initial_soc, end=case.end, **case.options)
+        except InputError as error:
+            raise InputError(f"{args.case}: {error}") from None
+        replay = simulate(plan, step_s=summary.replay_step_s(case.forecast))
+        files = [] if folder is None else _write(folder, plan, replay)
+
+    planned, replayed = summary.plan_facts(plan), summary.replay_facts(replay, replay.drift_ah)
+    if args.json:
+        rest = {"replay": replayed, "warnings": warned, "files": files}
+        summary.print_json(summary.horizon_facts(case.forecast) | planned | rest)
+        return 0
+    method = "PE model" if plan.model == "pe" else f"IVQ model, {plan.scheme} scheme"
+    summary.print_rows(
+        [
+            summary.horizon_row(case.forecast),
+            (
+                "Plan",
+                f"{plan.status.value} by {plan.stats.solver} in {plan.stats.iterations} iterations; {method}",
+            ),
+            ("Bill", f"{summary.money(plan.cost)} (objective {summary.money(plan.objective)})"),
+            *summary.energy_rows(planned),
+            summary.replay_row(replayed),
+            *summary.limit_rows(replay),
+            *(("Note", note) for note in plan.notes),
+            ("Wrote", ", ".join(files) or "nothing; add --out DIR for the schedule and its plot"),
+        ]
+    )
+    return 0
+
+
+def _write(folder: Path, plan: "Plan", replay: "Replay") -> list[str]:
+    from ivqnlp.io.schedule import write_schedule
+    from ivqnlp.plots import plot_plan
+
+    table, picture = folder / "schedule.csv", folder / "schedule.png"
+    # The schedule lands while the plot waits, so that an interruption leaves no pair that disagrees.
+    with atomic_path(picture) as temporary:
+        plot_plan(plan, replay).savefig(temporary)
+        write_schedule(plan, table)
+    return [str(table), str(picture)]
