@@ -11,7 +11,7 @@ from ivqnlp.splines.tables import SurfaceTable
 
 END_WEIGHTS = {"trapezoidal": 0.5, "forward": 0.0}  # the share of a step that runs at its final current
 OVERRUN_SOC = 0.1  # how far past empty or full an unprotected cell goes before it stops
-_AIM = 1e-9  # a cut lands this far inside its limit, relative to the limit's scale
+_AIM = 1e-8  # a cut lands this far inside its limit, relative to the limit's scale
 
 
 class CellLimits(NamedTuple):
@@ -80,11 +80,22 @@ def battery_step(
     Power is only ever cut towards zero, and only by a limit that it pushes against, so a cell outside its
     limits can recover. `guess_a` saves time: pass the last step's current, or 0.
     """
-    step = _hold(model, charge_ah, request_kw, step_s, guess_a)
-    volts, amps, charge = _headroom(model, step, request_kw > 0.0)
-    if request_kw == 0.0 or (volts >= 0.0 and amps >= 0.0 and charge >= 0.0):
+    return next_step(model, at_charge(charge_ah, guess_a), request_kw, step_s)
+
+
+@inline
+def at_charge(charge_ah: float, guess_a: float) -> BatteryStep:
+    """A state to start `next_step` from, when no step came before."""
+    return BatteryStep(math.nan, charge_ah, guess_a, math.nan, guess_a, math.nan)
+
+
+@inline
+def next_step(model: BatteryModel, last: BatteryStep, request_kw: float, step_s: float) -> BatteryStep:
+    """`battery_step` from where `last` ended, which at an unchanged power costs one look at the surface."""
+    step = _hold(model, last, request_kw, step_s)
+    if request_kw == 0.0 or _keeps_stops(_headroom(model, step, request_kw > 0.0)):
         return step
-    return _cut(model, charge_ah, step, step_s)
+    return _cut(model, last, step, step_s)
 
 
 @inner
@@ -120,17 +131,21 @@ def _operating_point(
 
 
 @inner
-def _hold(
-    model: BatteryModel, charge_ah: float, power_kw: float, step_s: float, guess_a: float
-) -> BatteryStep:
+def _hold(model: BatteryModel, last: BatteryStep, power_kw: float, step_s: float) -> BatteryStep:
     """A step at this very power. The current and the charge at its end are solved for together."""
     power_w, step_h = power_kw * model.cell_w_per_kw, step_s / 3600.0
-    start_a, start_v = _operating_point(model.voltage, charge_ah, 0.0, power_w, guess_a)
+    if power_kw == last.battery_kw:
+        start_a, start_v = last.current_a, last.voltage_v
+        guess_a = 2.0 * start_a - last.start_current_a
+    else:
+        guess_a = power_w / last.voltage_v if last.voltage_v > 0.0 else last.current_a
+        start_a, start_v = _operating_point(model.voltage, last.charge_ah, 0.0, power_w, guess_a)
+        guess_a = start_a
     if math.isnan(start_a):
         return BatteryStep(power_kw, start_a, start_a, start_a, start_a, start_a)
     lag_h = model.end_weight * step_h
-    partway_ah = charge_ah - (step_h - lag_h) * start_a
-    end_a, end_v = _operating_point(model.voltage, partway_ah, lag_h, power_w, start_a)
+    partway_ah = last.charge_ah - (step_h - lag_h) * start_a
+    end_a, end_v = _operating_point(model.voltage, partway_ah, lag_h, power_w, guess_a)
     return BatteryStep(power_kw, partway_ah - lag_h * end_a, end_a, end_v, start_a, start_v)
 
 
@@ -149,25 +164,30 @@ def _headroom(model: BatteryModel, step: BatteryStep, discharging: bool) -> tupl
     return volts, amps / model.capacity_ah, charge / model.capacity_ah
 
 
+@inline
+def _keeps_stops(headroom: tuple[float, float, float]) -> bool:
+    return headroom[0] >= 0.0 and headroom[1] >= 0.0 and headroom[2] >= 0.0
+
+
 @inner
-def _cut(model: BatteryModel, charge_ah: float, refused: BatteryStep, step_s: float) -> BatteryStep:
+def _cut(model: BatteryModel, last: BatteryStep, refused: BatteryStep, step_s: float) -> BatteryStep:
     """The step at the largest power that keeps the stops, by false position between rest and `refused`."""
     discharging = refused.battery_kw > 0.0
-    kept = _hold(model, charge_ah, 0.0, step_s, 0.0)
+    kept = _hold(model, last, 0.0, step_s)
     for attempt in range(64):
         room, lack = _headroom(model, kept, discharging), _headroom(model, refused, discharging)
         gap_kw = refused.battery_kw - kept.battery_kw
-        if _least(room[0], _least(room[1], room[2])) <= 2.0 * _AIM or abs(kept.battery_kw) * _AIM >= abs(
-            gap_kw
-        ):
+        pinned = abs(gap_kw) <= _AIM * abs(kept.battery_kw)
+        if pinned or _least(room[0], _least(room[1], room[2])) <= 2.0 * _AIM:
             break
         share = 0.5  # halving is slow but sure
-        if attempt < 12 and not math.isnan(refused.charge_ah):
+        if attempt == 0 and 0.0 < last.battery_kw / gap_kw < 1.0:
+            share = last.battery_kw / gap_kw  # a cut changes little from step to step
+        elif attempt < 12 and not math.isnan(refused.charge_ah):
             share = _least(_reach(room[0], lack[0]), _reach(room[1], lack[1]))
             share = _least(share, _reach(room[2], lack[2]))
-        trial = _hold(model, charge_ah, kept.battery_kw + share * gap_kw, step_s, kept.start_current_a)
-        volts, amps, charge = _headroom(model, trial, discharging)
-        if volts >= 0.0 and amps >= 0.0 and charge >= 0.0:
+        trial = _hold(model, last, kept.battery_kw + share * gap_kw, step_s)
+        if _keeps_stops(_headroom(model, trial, discharging)):
             kept = trial
         else:
             refused = trial

@@ -15,9 +15,10 @@ from ivqnlp.plant.battery import (
     BatteryModel,
     BatteryStep,
     CellLimits,
+    at_charge,
     battery_model,
-    battery_step,
     cell_limits,
+    next_step,
 )
 from ivqnlp.plant.buses import BusModel, Flows, balance, bus_model, grid_limits_kw
 from ivqnlp.plant.watch import Tolerances, Violation, watch
@@ -182,8 +183,8 @@ def _run(
     traced: int,
 ) -> int:
     for k in range(first, stop):
-        charge_ah, current_a, request_kw = log.charge_ah[k], 0.0, orders[REQUESTED_KW, k]
-        count = counts[k]
+        charge_ah, request_kw, count = log.charge_ah[k], orders[REQUESTED_KW, k], counts[k]
+        step = at_charge(charge_ah, 0.0)
         step_s = 3600.0 * series[STEP_H, k] / count
         allowed = _excuse(limits, start, charge_ah, surface_at(battery.voltage, charge_ah, 0.0).value)
         log.extremes[LOWEST_V, k] = log.extremes[LOWEST_A, k] = math.inf
@@ -193,8 +194,9 @@ def _run(
         for n in range(count + 1):
             delivered_kw = math.nan
             if n < count:
-                step = battery_step(battery, charge_ah, request_kw, step_s, current_a)
-                delivered_kw, charge_ah, current_a = step.battery_kw, step.charge_ah, step.current_a
+                if step.battery_kw != 0.0:  # once at rest, nothing changes until the next request
+                    step = next_step(battery, step, request_kw, step_s)
+                delivered_kw = step.battery_kw
                 _watch_cell(log, k, step, allowed, tol, n * step_s, step_s)
                 if traced < log.trace.shape[1]:
                     _write(log.trace, traced, step)
@@ -208,7 +210,7 @@ def _run(
                     watch(log.records, k, w.POWER, abs(request_kw - held_kw), tol.kw, from_s, span_s)
                 since = n
             held_kw = delivered_kw
-        log.charge_ah[k + 1] = charge_ah
+        log.charge_ah[k + 1] = step.charge_ah
     return traced
 
 
