@@ -2,10 +2,11 @@
 
 import dataclasses
 import functools
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from ivqnlp.errors import InputError
+from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.model import validation as check
 from ivqnlp.model.derived_surfaces import aged_surface, mean_ocv, ocv_surface
 from ivqnlp.model.surface import VoltageSurface
@@ -47,6 +48,10 @@ class Cell(check.Frozen):
             raise InputError(
                 f"min_voltage_v ({self.min_voltage_v:g}) must be below max_voltage_v ({self.max_voltage_v:g})."
             )
+        _check_against_surface(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self.voltage, *(getattr(self, name) for name in LIMITS))
 
     def __hash__(self) -> int:
         return self._hash
@@ -100,3 +105,39 @@ class Cell(check.Frozen):
         resistance_factor = check.number("resistance_factor", resistance_factor, above=0.0, at_most=20.0)
         voltage = aged_surface(self.voltage, capacity_factor, resistance_factor)
         return dataclasses.replace(self, voltage=voltage, capacity_ah=self.capacity_ah * capacity_factor)
+
+
+def _restore(voltage: VoltageSurface, *limits: float) -> Cell:
+    """Unpickle a cell, which was checked, and warned of, when it was built."""
+    cell = object.__new__(Cell)
+    cell._store(voltage=voltage, **dict(zip(LIMITS, limits, strict=True)))
+    return cell
+
+
+def _check_against_surface(cell: Cell) -> None:
+    spline = cell.voltage._spline
+    lowest, highest = spline.coefficients.min(), spline.coefficients.max()
+    for name, wrong in (
+        ("min_voltage_v", cell.min_voltage_v > highest),
+        ("max_voltage_v", cell.max_voltage_v < lowest),
+        ("nominal_voltage_v", not lowest / 2 < cell.nominal_voltage_v < 2 * highest),
+    ):
+        if wrong:
+            raise InputError(
+                f"{name} is {getattr(cell, name):g}, but the surface lies within {lowest:.3g} to "
+                f"{highest:.3g} V. Give the figure for one cell, in volts."
+            )
+    (empty_ah, full_ah), (charging_a, discharging_a) = spline.span(0), spline.span(1)
+    straight = spline.coefficients.shape[1] == 2  # in current, so its tangent is the surface itself
+    for name, beyond in (
+        ("capacity_ah", max(empty_ah, cell.capacity_ah - full_ah) > 0.02 * cell.capacity_ah),
+        ("max_charge_current_a", cell.max_charge_current_a > -1.02 * charging_a and not straight),
+        ("max_discharge_current_a", cell.max_discharge_current_a > 1.02 * discharging_a and not straight),
+    ):
+        if beyond:
+            warnings.warn(
+                f"{name} is {getattr(cell, name):g}, so the cell reaches beyond its {cell.voltage}. "
+                "The voltage there is extrapolated along the tangent.",
+                DataWarning,
+                stacklevel=5,
+            )

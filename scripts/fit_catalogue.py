@@ -1,0 +1,145 @@
+"""Regenerate the catalogue's cells from the public measurements, and print their errors.
+
+    python scripts/fit_catalogue.py [DATA_FOLDER] [--out FOLDER]
+
+docs/cells.md says where the data comes from and which files the folder holds.
+"""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import cumulative_trapezoid
+from scipy.io import loadmat
+
+from ivqnlp.io.cell_file import write_cell
+from ivqnlp.io.curves import read_curves
+from ivqnlp.model.cell import Cell
+from ivqnlp.model.curves import Curve, by_rate
+from ivqnlp.model.fit import charge_span, fit_voltage, rms_error_v
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def leaf_curves(data: Path) -> list[Curve]:
+    return read_curves([data / "leaf" / f"{rate}C-Discharge-Bitrode-data.csv" for rate in (1, 2, 3)])
+
+
+def a123_curves(data: Path) -> list[Curve]:
+    slow = _matlab(data / "a123" / "A002_02_OCV_P25.mat")["OCVData"]
+    cycle = _matlab(data / "a123" / "A002_CCCV_1C_2.mat")["DYNData"]
+    fast = [_matlab(data / "a123" / f"A002_CCCV_{rate}C.mat")["Data"] for rate in (1, 2, 3, 4)]
+    runs = [slow["script1"], slow["script3"], *cycle.values(), *fast]
+    return read_curves([np.c_[run["time"], run["current"], run["voltage"]] for run in runs])
+
+
+def lg_curves(data: Path) -> list[Curve]:
+    runs = _matlab(data / "lgm50" / "LGM50_5Ah_RateTest.mat")["LGM50_5Ah_RateTest"]["T25"].values()
+    return read_curves([np.c_[run["timeVec"], run["currVec"], run["volVec"]] for run in runs])
+
+
+class Entry(NamedTuple):
+    curves: Callable[[Path], list[Curve]]
+    limits: tuple[float, ...]  # in the order of Cell's fields
+    judged_soc: tuple[float, float]
+    credit: str
+
+
+CATALOGUE = {
+    "nissan_leaf_2013": Entry(
+        leaf_curves,
+        (29.0, 3.2, 4.15, 3.9, 30.0, 90.0),
+        (0.0, 1.0),
+        "Wiggins, Allu and Wang (ORNL), doi:10.5281/zenodo.2580327, MIT licence",
+    ),
+    "a123_26650": Entry(
+        a123_curves,
+        (2.58, 2.5, 3.6, 3.3, 5.0, 2.5),
+        (0.05, 0.95),
+        "A. Kawakita de Souza, doi:10.17632/p8kf893yv3.1, CC BY 4.0",
+    ),
+    "lg_m50": Entry(
+        lg_curves,
+        (4.94, 2.5, 4.2, 3.7, 1.67, 5.0),
+        (0.05, 0.95),
+        "W. D. Widanage (WMG), github.com/WDWidanage/Simscape-Battery-Library, MIT licence",
+    ),
+}
+
+
+def pulse_errors_mv(cell: Cell, data: Path, full_ah: float) -> dict[str, float]:
+    """RMS errors at the end of each kind of step of the Leaf's pulse test, which no fit sees."""
+    test = pd.read_csv(data / "leaf" / "NissanLeaf-cell-Low-Current-HPPC-25C-2.csv")
+    current_a = -test["Current(A)"]
+    charge_ah = -(current_a * test["Time(s)"].diff().fillna(0.0)).cumsum() / 3600
+    ends = test["Step"] != test["Step"].shift(-1)
+    charge_ah += full_ah - charge_ah[ends].iloc[0]  # the first step fills the cell
+    error_mv = 1000 * (cell.voltage(charge_ah, current_a) - test["Voltage(V)"])
+    judged = charge_ah.between(0.0, cell.capacity_ah) & (test.index > ends.idxmax())
+    kinds = {
+        "end of 1 h rests": ends & (test["StepTime(s)"] == 3600),
+        "end of 18 min at 10 A": ends & (test["StepTime(s)"] > 1000) & (current_a > 5),
+        "end of 30 s at 30 A": ends & (current_a > 25),
+        "end of 10 s at -22.5 A": ends & (current_a < -20),
+        "every sample": judged,
+    }
+    return {kind: _rms(error_mv[chosen & judged]) for kind, chosen in kinds.items()}
+
+
+def drive_cycle_error_mv(cell: Cell, data: Path) -> float:
+    """The RMS error on the A123's drive cycle, which no fit sees, within the cell's current limits."""
+    run = _matlab(data / "a123" / "A002_UDDS_P25.mat")["Data"]
+    current_a = -run["current"]
+    charge_ah = cell.capacity_ah - cumulative_trapezoid(current_a, run["time"], initial=0.0) / 3600
+    judged = (current_a >= -cell.max_charge_current_a) & (current_a <= 1.01 * cell.max_discharge_current_a)
+    judged &= abs(charge_ah / cell.capacity_ah - 0.5) <= 0.45
+    return _rms(1000 * (cell.voltage(charge_ah, current_a) - run["voltage"])[judged])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Regenerate the catalogue's cells.")
+    parser.add_argument("data", nargs="?", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("--out", type=Path, default=ROOT / "ivqnlp" / "model" / "catalogue")
+    args = parser.parse_args()
+    if not args.data.is_dir():
+        parser.error(f"{args.data} is not a folder. docs/cells.md says where to get the data.")
+    for name, entry in CATALOGUE.items():
+        curves = entry.curves(args.data)
+        cell = Cell(fit_voltage(curves), *entry.limits)
+        write_cell(cell, args.out / f"{name}.json", source=f"Fitted to measurements by {entry.credit}")
+
+        low, high = (soc * cell.capacity_ah for soc in entry.judged_soc)
+        print(
+            f"{name}: {1000 * rms_error_v(cell.voltage, curves, low, high):.1f} mV RMS, {len(curves)} curves"
+        )
+        for rate in by_rate(curves):
+            print(
+                f"  at {rate[0].current_a:.3g} A: {1000 * rms_error_v(cell.voltage, rate, low, high):.1f} mV"
+            )
+        samples = [
+            (cell.voltage(c.charge_ah, c.current_a) - c.voltage_v)[
+                (c.charge_ah >= low) & (c.charge_ah <= high)
+            ]
+            for c in curves
+        ]
+        print(f"  each logged sample alike: {1000 * _rms(np.concatenate(samples)):.1f} mV")
+        if name == "nissan_leaf_2013":
+            for kind, error in pulse_errors_mv(cell, args.data, charge_span(curves)[1]).items():
+                print(f"  pulse test, {kind}: {error:.1f} mV")
+        if name == "a123_26650":
+            print(f"  drive cycle: {drive_cycle_error_mv(cell, args.data):.1f} mV")
+
+
+def _matlab(path: Path) -> dict[str, Any]:
+    return loadmat(path, simplify_cells=True)
+
+
+def _rms(errors: Any) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+if __name__ == "__main__":
+    main()
