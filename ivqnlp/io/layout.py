@@ -15,10 +15,10 @@ _DATE_OR_CLOCK = re.compile(
     r"|\d[-/. ]+[^\W\d]{3,9}[-/., ]+\d\d|[^\W\d]{3}\.? \d\d?\w{0,2},? \d{4}"
 )
 _STAMP = re.compile(r"(?:[^\W\d]{2,9}[.,]? ){0,2}\d[\w\s:.,/+()\[\]–—−-]*")
-_UNIT = re.compile(
-    r"|-|[\[(].*[\])]|\S{1,4} ?/ ?[km]?(wh?|m.?2|m²)|[kmµ]?(wh?|ah?|v|s)|sec|min|h|%|°?c|[ymdh:/. -]{5,}s*",
-    re.I,
-)
+_UNIT = r"(?:[^\W\d]{1,4}|[€$£¢]) ?/ ?[km]?(?:wh?|m.?2|m²)|[kmµ]?(?:wh?|ah?|v|s)|sec|min|h|%|°?c"
+_UNIT_CELL = re.compile(rf"|-|[\[(].*[\])]|{_UNIT}|[€$£¥]|eur|usd|gbp|ct|utc|date|[ymdh:/. -]{{5,}}s*", re.I)
+WITH_UNIT = re.compile(rf"(.*\d)\s?({_UNIT})", re.I)
+COMMENT = re.compile(r"^(?:#(?!N/A|[A-Z/0]+[!?]|####)|```).*", re.M)  # not a spreadsheet's error values
 
 
 class Layout(NamedTuple):
@@ -40,7 +40,11 @@ def is_stamp(cell: str) -> bool:
 
 @functools.lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
-    return len(cell) < 100 and (is_number(cell) or is_stamp(cell))
+    return len(cell) < 100 and (is_number(cell) or is_stamp(cell) or _is_quantity(cell))
+
+
+def _is_quantity(cell: str) -> bool:
+    return bool((match := WITH_UNIT.fullmatch(cell)) and is_number(match[1]))
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -53,14 +57,18 @@ def split(line: str, separator: str) -> list[str]:
 
 def find_layout(lines: list[str], separator: str | None = None) -> Layout | None:
     """The layout of a table that begins within `lines`, or None if they hold none."""
+    lines = _join_quoted(lines)
     filled = [at for at, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
-    with_digits = [at for at in filled if re.search(r"\d", lines[at]) and not lines[at].startswith("#")]
+    with_digits = [at for at in filled if re.search(r"\d", lines[at]) and not COMMENT.match(lines[at])]
+    if not with_digits:
+        return None
     sample = [lines[at] for at in with_digits[len(with_digits) // 2 :][-24:]]
     separator = separator or _separator(sample, [lines[at] for at in filled])
     sample_rows = [row for row in (split(line, separator) for line in sample) if any(map(is_value, row))]
     if not sample_rows:
         return None
-    width = sorted(map(len, sample_rows))[len(sample_rows) // 2]
+    example = sorted(sample_rows, key=len)[len(sample_rows) // 2]
+    width = len(example)
     typed = [
         column
         for column in range(width)
@@ -68,7 +76,7 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout | None
         > len(sample_rows)
     ]
     rows = [split(lines[at], separator) for at in filled]
-    first = _first_data_row(rows, typed) if typed else None
+    first = _first_data_row(rows, typed, example) if typed else None
     if first is None:
         return None
     names, header_rows = _header(rows[:first], typed)
@@ -91,7 +99,9 @@ def _separator(sample: list[str], lines: list[str]) -> str:
     return max(present, key=score, default=";")
 
 
-def _first_data_row(rows: list[list[str]], typed: list[int]) -> int | None:
+def _first_data_row(rows: list[list[str]], typed: list[int], example: list[str]) -> int | None:
+    """A damaged row must not pass for the header or the preamble, where it would be lost without a word."""
+
     def cells(row: list[str]) -> list[str]:
         return [row[column] if column < len(row) else "" for column in typed]
 
@@ -101,15 +111,31 @@ def _first_data_row(rows: list[list[str]], typed: list[int]) -> int | None:
     def sound(row: list[str]) -> bool:
         return values(row) > 0 and all(is_value(cell) or cell.lower() in MISSING for cell in cells(row))
 
-    runs = (at for length in (3, 1) for at in range(len(rows)) if all(map(sound, rows[at : at + length])))
-    first = next((at for at in runs if len(rows[at]) > typed[-1]), None)
-    # A damaged row of data must not pass for the header, or it would be lost without a word.
-    while first and values(above := rows[first - 1]) and len(above) > typed[-1]:
+    def begins_data(at: int, run: int) -> bool:
+        row = rows[at]
+        if len(row) == len(example) and values(row) == len(typed) > 1:
+            return list(map(is_stamp, cells(row))) == list(map(is_stamp, cells(example))) or run == 1
+        return len(row) > typed[-1] and all(map(sound, rows[at : at + run]))
+
+    first = next((at for run in (3, 1) for at in range(len(rows)) if begins_data(at, run)), None)
+    while first and values(above := rows[first - 1]):
         under_names = first > 1 and not values(rows[first - 2]) and all(cells(rows[first - 2])[1:] or [""])
-        if not (above[typed[0]][:1].isdigit() or (under_names and 2 * values(above) >= len(typed))):
+        if not (cells(above)[0][:1].isdigit() or (under_names and 2 * values(above) >= len(typed))):
             break
         first -= 1
     return first
+
+
+def _join_quoted(lines: list[str]) -> list[str]:
+    """Move the rest of a cell that runs over several lines up to its first, and leave those lines blank."""
+    lines = list(lines)
+    for at, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', line):
+            closing = next((to for to in range(at + 1, min(at + 6, len(lines))) if '"' in lines[to]), None)
+            while closing is not None and lines[at].count('"') % 2 and closing < len(lines):
+                lines[at : closing + 1] = [" ".join(lines[at : closing + 1])] + [""] * (closing - at)
+                closing += 1
+    return lines
 
 
 def _header(rows: list[list[str]], typed: list[int]) -> tuple[list[str], int]:
@@ -123,7 +149,7 @@ def _header(rows: list[list[str]], typed: list[int]) -> tuple[list[str], int]:
 
     for skipped, row in enumerate(reversed(rows), start=1):
         above = rows[-skipped - 1] if skipped < len(rows) else []
-        if all(map(_UNIT.fullmatch, row)) and names_columns(above) and not any(map(is_value, above)):
+        if all(map(_UNIT_CELL.fullmatch, row)) and names_columns(above) and not any(map(is_value, above)):
             units = [unit.strip("[]()-") for unit in row] + [""] * len(above)
             names = [f"{name} [{unit}]" if unit else name for name, unit in zip(above, units, strict=False)]
             return names, skipped + 1

@@ -12,6 +12,7 @@ MISSING = frozenset(
 )
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_SIGNS |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # full-width signs and digits
 _CURRENCY = re.compile(r"\s*[€$£¥₹]\s*")
 _NEGATIVE = re.compile(r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$")  # as accountants write it
 

@@ -48,7 +48,7 @@ def read_power_schedule(
     table_options: dict[str, Any],
     time_options: dict[str, Any],
 ) -> PowerSchedule:
-    """Read `column`, less `charge_column` if there is one. Times with no offset are on the forecast's clock."""
+    """Read `column`, less `charge_column` if there is one. Bare times are on the forecast's clock."""
     table = read_table(path, **table_options)
     zone = forecast.start.tzinfo if forecast.start else None
     source = open_dated(table, **({"timezone": zone} | time_options))

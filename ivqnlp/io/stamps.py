@@ -12,14 +12,13 @@ from ivqnlp.errors import DataWarning
 from ivqnlp.io import clock
 from ivqnlp.io.text_table import Table
 
-_PARTS = re.compile(
-    r"(?P<date>.*?)(?:[\sT,_]+(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[AP]M))"
-    r"\s*(?P<half>[AP]\.?M\.?)?(?:\s*(?:UHR|H)\b)?\s*(?P<zone>[-+A-Z(].*)?)?",
-    re.I,
+_BEFORE_CLOCK = re.compile(r"(?<=\d)\.?[\sT,_]+(?=\d\d?(?:[:.h]\d\d|\s*[AP]\.?M))", re.I)
+_CLOCK = re.compile(
+    r"(\d\d?)(?:[:.h]([0-5]\d)(?:[:.]([0-5]\d(?:[.,]\d+)?))?)?\s*(?:([AP])\.?M\.?|Uhr|h\b)?\s*(.*)", re.I
 )
 _COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[T: _]?(\d\d):?(\d\d)?:?(\d\d)?)?(?![\d:])")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]* |^(?:mo|di|mi|do|fr|sa|so) ")
-_MONTHS = (  # English, German, French, Dutch, Spanish and Italian, by their first letters
+_MONTH_NAMES = (  # English, German, French, Dutch, Spanish and Italian, by their first letters
     "jan|jän|ene|gen",
     "feb|fév",
     "mar|mär|mrz|mrt|maa",
@@ -33,6 +32,7 @@ _MONTHS = (  # English, German, French, Dutch, Spanish and Italian, by their fir
     "nov",
     "dec|dez|déc|dic",
 )
+_MONTH = re.compile("|".join(f"({names})" for names in _MONTH_NAMES))
 _SERIAL_OF_1970 = 25569  # spreadsheets count days from 1899-12-30
 _EXAMPLE = "Write it like the other rows, or like 2024-06-01 13:30."
 
@@ -48,20 +48,15 @@ def parse_stamps(table: Table, cells: "pd.Series[str]", day_first: bool | None) 
     """Read a date, with or without a time of day, for each row of `table`."""
     if _COMPACT.match(cells.iloc[0]):
         cells = cells.str.replace(_COMPACT, _spell_out, regex=True)
-    parts = (
-        cells.str.replace(r"\s+", " ", regex=True).str.extract(f"^{_PARTS.pattern}$", flags=re.I).fillna("")
-    )
-    hour, minute, second = (_by_spelling(parts[name], _amount) for name in ("hour", "minute", "second"))
-    half = _by_spelling(parts["half"], lambda text: {"a": 0.0, "p": 12.0}.get(text[:1].lower(), np.nan))
-    offset = _by_spelling(parts["zone"], _offset)
-    bad = (minute >= 60) | (second >= 60) | (hour * 3600 + minute * 60 + second > 86400) | np.isinf(offset)
-    bad |= (hour > 12) & (half == 0.0)
-    if bad.any():
-        row = int(bad.argmax())
+    # Dates and times of day each repeat, so each spelling is read once.
+    halves = [(*_BEFORE_CLOCK.split(cell, 1), "0") for cell in cells.tolist()]
+    codes, spellings = pd.factorize(np.array([half[1] for half in halves], dtype=object))
+    of_day, offset = np.array([_time_of_day(text) for text in spellings])[codes].T
+    if np.isnan(of_day).any():
+        row = int(np.isnan(of_day).argmax())
         raise table.error(row, f"{cells.iloc[row]!r} is not a time that we can read. {_EXAMPLE}")
-    hour = np.where(np.isnan(half), hour, hour % 12 + half)
-    of_day = np.rint((hour * 3600 + minute * 60 + second) * clock.SECOND).astype(np.int64)
-    return Stamps(_dates(table, cells, parts["date"], day_first) + of_day, offset)
+    dates = pd.Series([half[0] for half in halves], dtype=object)
+    return Stamps(_dates(table, cells, dates, day_first) + of_day.astype(np.int64), offset)
 
 
 def numeric_stamps(values: Floats) -> Stamps | None:
@@ -86,21 +81,20 @@ def _spell_out(match: re.Match[str]) -> str:
     return "{}-{}-{} {}:{}:{}".format(*match.groups("00"))
 
 
-def _by_spelling(cells: "pd.Series[str]", value: "object") -> Floats:
-    codes, spellings = pd.factorize(cells)
-    return np.array(list(map(value, spellings)), dtype=float)[codes]  # type: ignore[call-overload]
-
-
-def _amount(text: str) -> float:
-    return float(text.replace(",", ".") or 0)
-
-
-def _offset(text: str) -> float:
-    """NaN for no offset, and infinity for one that we do not know."""
-    if not text:
-        return np.nan
-    offset = clock.parse_offset(re.sub(r"(?<=\d) ?([\[(].*|[A-Z]{3,4})$", "", text).strip("() "))
-    return np.inf if offset is None else offset.total_seconds() * clock.SECOND
+def _time_of_day(text: str) -> tuple[float, float]:
+    """Microseconds since midnight, NaN if it is no time; and the UTC offset, NaN if there is none."""
+    if not (match := _CLOCK.fullmatch(text)):
+        return np.nan, np.nan
+    hour, minute, second = (float(part.replace(",", ".")) for part in match.groups("0")[:3])
+    if match[4]:
+        hour = hour % 12 + 12 * (match[4].upper() == "P") if hour <= 12 else np.nan
+    seconds = 3600 * hour + 60 * minute + second
+    offset = clock.parse_offset(re.sub(r"(?<=\d) ?([\[(].*|[A-Z]{3,4})$", "", match[5]).strip("() "))
+    if seconds > 86400 or (match[5] and offset is None):
+        return np.nan, np.nan
+    return np.rint(
+        seconds * clock.SECOND
+    ), np.nan if offset is None else offset.total_seconds() * clock.SECOND
 
 
 def _dates(table: Table, cells: "pd.Series[str]", dates: "pd.Series[str]", day_first: bool | None) -> Ints:
@@ -133,17 +127,18 @@ def _dates(table: Table, cells: "pd.Series[str]", dates: "pd.Series[str]", day_f
     return unbroken[0][codes]
 
 
-def _date_fields(text: str) -> str:
+def _words(date: str) -> list[str]:
+    words = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", date.lower()))
+    return _WEEKDAY.sub("", " ".join(words)).split()
+
+
+def _date_fields(date: str) -> str:
     """Three numbers with a space between them, and a named month as a number too."""
-    words = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
-    words = _WEEKDAY.sub("", " ".join(words)).split()
-    for number, pattern in enumerate(_MONTHS, start=1):
-        words = [str(number) if re.match(pattern, word) else word for word in words]
-    return " ".join(words)
+    return " ".join(str(month.lastindex) if (month := _MONTH.match(word)) else word for word in _words(date))
 
 
 def _possible_orders(example: str, day_first: bool | None) -> tuple[str, ...]:
-    words = _WEEKDAY.sub("", " ".join(re.findall(r"\d+|[^\W\d]+", example.lower()))).split() or [""]
+    words = _words(example) or [""]
     if len(words[0]) == 4 and words[0].isdigit():
         return ("%Y %m %d",)
     if not words[0].isdigit():

@@ -14,7 +14,7 @@ import pandas as pd
 from ivqnlp._typing import Floats, Ints
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io import decoding, numerals
-from ivqnlp.io.layout import HEAD_LINES, SEPARATORS, Layout, find_layout, is_value
+from ivqnlp.io.layout import COMMENT, HEAD_LINES, SEPARATORS, WITH_UNIT, Layout, find_layout, is_value
 from ivqnlp.model import validation as check
 
 _SPARE_COLUMNS = 4  # room for separators that trail some rows
@@ -157,6 +157,8 @@ def read_table(
     else:
         text = decoding.decode(source, content, encoding)
     *head, _ = (text + "\n").split("\n", HEAD_LINES)
+    if not text.strip():
+        raise InputError(f"{source} is empty, or holds no table.")
     layout = find_layout(head, separator)
     if layout is None:
         raise InputError(
@@ -174,10 +176,24 @@ def read_table(
     names = [" ".join(name.split()) for name in layout.names] or [""] * width
     while len(names) > 1 and not names[-1] and not cells[len(names) - 1].str.strip().any():
         names.pop()
+    if not len(cells):
+        raise InputError(f"{source} has no rows of numbers. Give a CSV table.")
+    for column in layout.typed:
+        if column < len(names) and (unit := _strip_unit(cells, column)):
+            names[column] = names[column] if unit in names[column] else f"{names[column]} [{unit}]".strip()
     preamble = tuple(line for line in head[: layout.preamble_lines] if line.strip())
     return Table(
         source, tuple(names), preamble, lines, cells.iloc[:, : len(names)], layout.separator, decimal
     )
+
+
+def _strip_unit(cells: pd.DataFrame, column: int) -> str | None:
+    """Take off the unit that the middle cell has from every cell. Any other stays, and is refused."""
+    match = WITH_UNIT.fullmatch(cells.iat[len(cells) // 2, column].strip())
+    if not (match and numerals.is_number(match[1])):
+        return None
+    cells[column] = cells[column].str.replace(rf"(?<=\d)\s?{re.escape(match[2])}\s*$", "", regex=True)
+    return match[2]
 
 
 def _choose_sheet(source: str, sheets: dict[str, str], sheet: str | None) -> str:
@@ -200,7 +216,7 @@ def _data_rows(source: str, text: str, layout: Layout) -> tuple[pd.DataFrame, In
     try:
         cells = pd.read_csv(
             # An empty first row of full width, or pandas would cut a wider one short.
-            io.StringIO(mark.join(['""'] * columns) + "\n" + re.sub(r"(?m)^#.*", "", body)),
+            io.StringIO(mark.join(['""'] * columns) + "\n" + COMMENT.sub("", body)),
             sep=r"\s+" if mark == " " else mark,
             header=None,
             dtype=object,

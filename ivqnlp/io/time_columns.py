@@ -25,6 +25,7 @@ _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _CLOCK = re.compile(r"\d\d?:\d\d(?![\d:.]*,? +\d+[-/.]).*|\d\d? ?[-–] ?\d\d?|\d\d? ?[AP]M", re.I)
 _TO = re.compile(r"\s+(?:[-–—]|to|bis)\s+|(?<=\d)[–—]|(?<=[\dZ])/(?=\d{4}-)", re.I)
 _LOOKS_TIMED = re.compile(r"\d:\d\d|\d[-/]\d|\d\.\d+\.\d")
+_CLOCK_FIRST = re.compile(r"^(\d\d?:[\d:]+),? (\d+[-/.].*)")
 _CLOCK_TO = re.compile(r"\s*[-–—]\s*")
 _CHANGING_ZONES = {"cet/cest": "Europe/Brussels", "eet/eest": "Europe/Athens", "wet/west": "Europe/Lisbon"}
 
@@ -51,6 +52,7 @@ def find_times(table: Table, time_column: Any = None, day_first: bool | None = N
     """The times in `time_column` (one, or a date and a time of day), or in whichever columns hold some."""
     named = time_column if isinstance(time_column, list | tuple) else [time_column]
     columns = list(range(len(table.names))) if time_column is None else [table.find(name) for name in named]
+    table = _with_written_days(table, columns)
     if day_first is None and (
         order := re.search(r"\b(dd?\W+mm?|mm?\W+dd?)\W+yy", fold(" ".join(table.names)))
     ):
@@ -74,6 +76,18 @@ def find_times(table: Table, time_column: Any = None, day_first: bool | None = N
     every = (*times.columns, *(at for at in range(len(table.names)) if _holds(table, at, is_stamp)))
     zone = _named_zone(" ".join(table.names[at] for at in times.columns))
     return dataclasses.replace(times, columns=every, zone=zone)
+
+
+def _with_written_days(table: Table, columns: list[int]) -> Table:
+    """Write out a column of whole serial days, so that it can pair with a time of day as any date does."""
+    for at in columns:
+        if _may_be_time(table, at) and _holds(table, at, re.compile(r"[2-7]\d{4}").fullmatch):
+            stamps = numeric_stamps(table.numbers(at))
+            if stamps and not (stamps.local % clock.DAY).any():
+                cells = table.cells.copy()
+                cells[at] = clock.to_index(stamps.local, None).strftime("%Y-%m-%d")
+                table = dataclasses.replace(table, cells=cells)
+    return table
 
 
 def _holds(table: Table, column: int, test: Any) -> bool:
@@ -116,7 +130,8 @@ def _one_column(table: Table, column: int, day_first: bool | None) -> TimeColumn
         if _CLOCK.fullmatch(halves.iat[0, 1]):  # the end has no date of its own
             halves[1] = cells.str.replace(r"\d\d?:\d\d.*", "", regex=True) + halves[1]
         ends = _ends(table, halves[1], day_first)
-    cells = cells.str.replace(r"^(\d\d?:[\d:]+),? (\d+[-/.].*)", r"\2 \1", regex=True)
+    if _CLOCK_FIRST.match(cells.iloc[0]):
+        cells = cells.str.replace(_CLOCK_FIRST, r"\2 \1", regex=True)
     marks_end = ends is None and (_is_end(table, column) or _counts_to_24(cells))
     return TimeColumns(parse_stamps(table, cells, day_first), (column,), ends, marks_end)
 
@@ -146,9 +161,9 @@ def _ends(table: Table, cells: "pd.Series[str]", day_first: bool | None) -> Ints
 
 
 def _counts_to_24(cells: "pd.Series[str]") -> bool:
-    return bool(
-        cells.str.contains(r"(?:^|[ T])24:00").any() and not cells.str.contains(r"(?:^|[ T])0?0:00").any()
-    )
+    """Days that run to 24:00 and have no 00:00 are stamped at the ends of their intervals."""
+    text = " " + " ".join(cells.tolist()).replace("T", " ")
+    return " 24:00" in text and " 00:00" not in text and " 0:00" not in text
 
 
 def _start_and_end(table: Table, found: list[TimeColumns]) -> TimeColumns:

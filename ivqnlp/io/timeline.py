@@ -74,6 +74,7 @@ def build_timeline(table: Table, times: TimeColumns, zone: tzinfo | None, stamps
         length, uneven = _lengths(instants, stated)
         start, end = instants, instants + length
         whole_days = local.max() % clock.DAY == 0 and local.min() % clock.DAY == length[0] <= clock.HOUR
+        whole_days &= length[0] > 0
         if whole_days and stamps is None and stated is None:
             _warn(
                 table, rows[0], "the times look like ends of intervals, but were taken as starts. Set stamps."
