@@ -8,22 +8,10 @@ import numpy as np
 from ivqnlp._typing import Floats
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
+from ivqnlp.nlp.outputs import EDGE_FIELDS, STEP_FIELDS
 from ivqnlp.solvers.status import Status
 
-EDGE_FIELDS = ("soc", "charge_ah", "stored_kwh")
-STEP_FIELDS = (
-    "battery_kw",
-    "current_a",
-    "voltage_v",
-    "battery_loss_kw",
-    "converter_kw",
-    "converter_loss_kw",
-    "import_kw",
-    "export_kw",
-    "curtailed_kw",
-    "unserved_kw",
-    "marginal_value",
-)
+__all__ = ["EDGE_FIELDS", "STEP_FIELDS", "Plan", "Stats"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +22,8 @@ class Stats:
         solver: Who solved it, "ipopt" or "riccati", followed by the reason if that was not the choice.
         linear_solver: The linear solver inside Ipopt, or None.
         iterations: Interior-point iterations, over all passes.
-        variables, constraints, nonzeros: The size of the program; nonzeros of Jacobian and Hessian together.
+        variables, constraints: The size of the program.
+        nonzeros: Of Jacobian and Hessian together, or None from the Riccati solver, which forms neither.
         primal_residual, dual_residual: The largest scaled error in a constraint and in optimality.
         seconds: Wall time by phase, and "total".
         warm_started: Whether the result came from a warm start.
@@ -47,7 +36,7 @@ class Stats:
     iterations: int = 0
     variables: int = 0
     constraints: int = 0
-    nonzeros: int = 0
+    nonzeros: int | None = None
     primal_residual: float = np.nan
     dual_residual: float = np.nan
     seconds: dict[str, float] = field(default_factory=dict)

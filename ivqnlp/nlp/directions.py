@@ -31,7 +31,7 @@ def settle(plant: Plant, stages: Stages, x: Floats, passes: int) -> bool:
         burnt = (plant.out_factor - plant.in_factor) * min(x[at.POWER_OUT, k], x[at.POWER_IN, k])
         burns |= burnt > 0.1 * _NOTICEABLE
 
-    if burns:
+    if burns and passes > 0:  # a starting point, at pass 0, has both directions open on purpose
         for k in range(x.shape[1]):
             # Burning tends to move to the next step, so in the end every step gets one direction.
             if min(x[at.POWER_OUT, k], x[at.POWER_IN, k]) > 0.1 * _NOTICEABLE or passes > _PATIENT_PASSES:

@@ -122,12 +122,15 @@ def fill_from_path(plant: Plant, stages: Stages, soc: Floats, x: Floats) -> None
     """Fill x with the cheapest operation that ends each step at the given SOC."""
     start = stages.start_soc
     for k in range(len(soc)):
-        power = step_between(plant, stages.given[at.RATE, k], start, soc[k])[0]
+        power, voltage, start_current, end_current = step_between(
+            plant, stages.given[at.RATE, k], start, soc[k]
+        )
+        x[at.VOLTAGE, k], x[at.START_CURRENT, k], x[at.END_CURRENT, k] = voltage, start_current, end_current
         place(stages, k, soc[k], power, dispatch(plant, stages, k, power), x)
         start = soc[k]
 
 
-@inner
+@kernel
 def idle_cost(plant: Plant, stages: Stages) -> float:
     """The cost of leaving the battery alone, before the end value; infinite if that breaks a limit."""
     total = 0.0

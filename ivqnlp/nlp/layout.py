@@ -25,7 +25,10 @@ VOLTAGE = 8
 START_CURRENT = 9
 END_CURRENT = 10
 SLOTS = 11
-LIMITS = SLOTS - VARIABLES
+DIRECTIONS = SLOTS  # no slot, but a bit of `Stages.used`: there are directions to settle
+
+# A solver may overstep a bound by this, so that a problem with one feasible point still has an interior.
+RELAXATION = 1e-9
 
 # Equations. Limit `slot` is row `slot - LIMIT_OFFSET`.
 CELL_BALANCE = 0

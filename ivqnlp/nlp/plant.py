@@ -53,7 +53,7 @@ class Plant(NamedTuple):
     pv_on_dc: float  # 1 or 0
     pv_curtailable: bool
     grid_charging: bool
-    meters_import: bool
+    demand_price: float  # per kW; 0 if there is none
     unserved_price: float  # 0 if all load must be served
     wear_price: float
     power_kw: float
@@ -110,7 +110,7 @@ def plant_of(site: Site, model: str, scheme: str) -> Plant:
         pv_on_dc=float(site.pv_bus == "dc"),
         pv_curtailable=site.pv_curtailable,
         grid_charging=site.grid_charging,
-        meters_import=site.demand_charge is not None,
+        demand_price=site.demand_charge.price_per_kw if site.demand_charge else 0.0,
         unserved_price=site.unserved_price or 0.0,
         wear_price=battery.wear_cost_per_kwh,
         power_kw=power_kw,

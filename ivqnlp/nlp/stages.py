@@ -49,8 +49,9 @@ def build_stages(
     recovery = 0
     if not plant.min_resting_soc - _ROUNDING_SOC <= start_soc <= plant.max_resting_soc + _ROUNDING_SOC:
         recovery = bound_recovery(plant, stages, pace)
-    # Never quite equal bounds, which would mark the SOC as absent.
-    lower[at.SOC, -1] = min(max(lower[at.SOC, -1], least_soc), upper[at.SOC, -1] - 1e-12)
+    if abs(least_soc - upper[at.SOC, -1]) < _ROUNDING_SOC:
+        least_soc = upper[at.SOC, -1] - 1e-12  # equal bounds would mark the SOC as absent
+    lower[at.SOC, -1] = max(lower[at.SOC, -1], least_soc)
     return stages, recovery
 
 
@@ -62,7 +63,8 @@ def _typical_price(plant: Plant, series: Floats, end_price: float) -> tuple[floa
         hours += series[series_of.STEP_H, k]
         dearer = max(abs(series[series_of.BUY_PRICE, k]), abs(series[series_of.SELL_PRICE, k]))
         total += series[series_of.STEP_H, k] * dearer
-    price = max(total / hours, plant.wear_price, 0.1 * end_price, 1e-4 * plant.unserved_price)
+    price = max(total / hours, plant.wear_price, 0.1 * end_price)
+    price = max(price, 1e-4 * plant.unserved_price, 0.01 * plant.demand_price / hours)
     return (price if price > 0.0 else 1.0), hours / series.shape[1]
 
 
@@ -138,7 +140,7 @@ def _fill_site(plant: Plant, series: Floats, stages: Stages, k: int, per_price: 
         # The cost is then the lower of two lines. Start on the one that an idle battery would use;
         # `directions.settle` changes over where the plan ends up on the other.
         buy = sell = buy if load - pv - plant.idle > 0.0 else sell
-    if buy == sell and not plant.meters_import:
+    if buy == sell and plant.demand_price == 0.0:
         _bound(stages, at.IMPORT, k, -most_export, most_import, buy)
         _bound(stages, at.EXPORT, k, 0.0, 0.0, -sell)
     else:
@@ -180,4 +182,5 @@ def _fill(plant: Plant, series: Floats, stages: Stages, end_price: float) -> tup
         _fill_site(plant, series, stages, k, per_price)
         for slot in range(at.VARIABLES):
             used |= (stages.lower[slot, k] < stages.upper[slot, k]) << slot
+        used |= (plant.is_bucket or stages.given[at.SELL, k] > stages.given[at.BUY, k]) << at.DIRECTIONS
     return used | _limits_that_can_bind(plant, stages), price * plant.power_kw * mean_step_h

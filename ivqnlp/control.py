@@ -1,0 +1,137 @@
+"""Model predictive control: one plan after another, each started from the last."""
+
+from collections.abc import Mapping
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ivqnlp.model import validation as check
+from ivqnlp.model.end import End, EndValue
+from ivqnlp.model.forecast import Forecast
+from ivqnlp.model.site import Site
+from ivqnlp.nlp.fallback import remaining_power, safest_path
+from ivqnlp.nlp.outputs import ACCEPTED_VIOLATION, MARGINAL_VALUE
+from ivqnlp.nlp import layout as at
+from ivqnlp.nlp.plant import plant_of
+from ivqnlp.nlp.task import CYCLIC, check_formulation, new_task
+from ivqnlp.plan import Plan
+from ivqnlp.planning import hours_between, new_plan, plan_task, shifted_guess
+from ivqnlp.solvers.local import appraise
+from ivqnlp.solvers.settings import DEFAULT_TOL, checked_settings
+from ivqnlp.solvers.status import Status
+from ivqnlp.solvers.strategy import point_on_path
+
+
+class Controller:
+    """Plans again at every step of a control loop. The options are those of `solve`.
+
+    `step` always gives a set-point. If the solve fails or runs out of `time_limit_s`, the plan's status is
+    `FALLBACK_LAST_PLAN` or `FALLBACK_IDLE`, and its notes say why. Use one controller per thread.
+    """
+
+    @check.strict_keywords
+    def __init__(
+        self,
+        site: Site,
+        *,
+        end: End = CYCLIC,
+        model: str = "ivq",
+        scheme: str = "safe",
+        solver: str = "riccati",
+        linear_solver: str = "auto",
+        search: str = "local",
+        tol: float = DEFAULT_TOL,
+        time_limit_s: float | None = None,
+        ipopt_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._settings = checked_settings(solver, linear_solver, search, tol, time_limit_s, ipopt_options)
+        self._end, self._model, self._scheme = end, model, scheme
+        self.site = site
+        self.reset()
+
+    @property
+    def site(self) -> Site:
+        """The site to plan for. Replace it between steps for an aged cell or a new limit."""
+        return self._site
+
+    @site.setter
+    def site(self, site: Site) -> None:
+        check_formulation(site, self._end, self._model, self._scheme)
+        plant_of(site, self._model, self._scheme)  # so that `step` need not build the tables
+        self._site = site
+
+    def reset(self) -> None:
+        """Forget the last plan."""
+        self._solved: Plan | None = None
+        self._solved_age_h = 0.0
+        self._forecast: Forecast | None = None
+
+    @check.strict_keywords
+    def step(self, forecast: Forecast, *, soc: float, elapsed_h: float | None = None) -> Plan:
+        """Plan from the measured `soc`. Apply `battery_kw[0]` of the result.
+
+        Args:
+            elapsed_h: The time since the last call. By default it is the difference of the two forecasts'
+                `start`, or without those the length of the last forecast's first step.
+        """
+        began = perf_counter()
+        task = new_task(
+            self._site, forecast, check.fraction("soc", soc), self._end, self._model, self._scheme
+        )
+        age_h = self._solved_age_h + self._elapsed_h(forecast, elapsed_h)
+        guess = self._solved and shifted_guess(self._solved, task, age_h)
+        plan, error = plan_task(task, self._settings, guess, began)
+        if error is None:
+            self._solved, age_h = plan, 0.0
+        else:
+            plan = self._fallback(plan, task.stages.start_soc, age_h)
+            plan.stats.seconds["total"] = perf_counter() - began
+        self._solved_age_h, self._forecast = age_h, forecast
+        return plan
+
+    def _elapsed_h(self, forecast: Forecast, given: float | None) -> float:
+        if given is not None:
+            return check.number("elapsed_h", given, at_least=0.0)
+        if self._forecast is None:
+            return 0.0
+        between = hours_between(self._forecast, forecast)
+        return float(self._forecast.step_h[0]) if between is None else between
+
+    def _fallback(self, failed: Plan, soc: float, age_h: float) -> Plan:
+        # Neither an end target nor a speedy recovery is owed here, only staying safe.
+        end = self._end if isinstance(self._end, EndValue) else EndValue(0.0)
+        task = new_task(self._site, failed.forecast, soc, end, self._model, self._scheme, 0.0)
+        plant, stages, last = task.plant, task.stages, self._solved
+        wanted_kw = (
+            remaining_power(last.forecast, last.battery_kw, task.forecast, age_h) if last else np.empty(0)
+        )
+        path = np.empty(len(task.forecast))
+        followed = safest_path(plant, stages, wanted_kw / plant.power_kw, path)
+        if followed:
+            status, note = (
+                Status.FALLBACK_LAST_PLAN,
+                f"This follows the last plan for {followed} step(s), then idles.",
+            )
+        else:
+            status, note = (
+                Status.FALLBACK_IDLE,
+                "This idles: the battery moves only where a grid limit needs it.",
+            )
+        notes = (*failed.notes, note)
+
+        # Where even that breaks a limit of the site, show the true flows rather than hide them.
+        point = point_on_path(task, path)
+        excess = np.maximum(stages.lower - point.x, point.x - stages.upper)[at.CONVERTER : at.VARIABLES].max(
+            axis=0
+        )
+        if excess.max() > ACCEPTED_VIOLATION:
+            step = int(np.argmax(excess > ACCEPTED_VIOLATION))
+            notes += (
+                f"Step {step} is {excess[step] * plant.power_kw:.4g} kW over a grid or converter limit.",
+            )
+        np.minimum(stages.lower, point.x, out=stages.lower)
+        np.maximum(stages.upper, point.x, out=stages.upper)
+        solution = appraise(task, point)
+        solution.table[MARGINAL_VALUE] = np.nan
+        return new_plan(task, solution, status, failed.stats, notes)

@@ -1,0 +1,81 @@
+"""Words for why there is no plan, and for what is unusual about one."""
+
+from ivqnlp.errors import InfeasibleError
+from ivqnlp.model.forecast import later
+from ivqnlp.nlp import layout as at
+from ivqnlp.nlp import reach
+from ivqnlp.nlp.task import Task
+
+_BATTERY_LIMITS = {
+    (reach.STATE_OF_CHARGE, reach.DISCHARGE): "min_soc",
+    (reach.STATE_OF_CHARGE, reach.CHARGE): "max_soc",
+    (reach.CELL_VOLTAGE, reach.DISCHARGE): "min_voltage_v",
+    (reach.CELL_VOLTAGE, reach.CHARGE): "max_voltage_v",
+    (reach.CELL_CURRENT, reach.DISCHARGE): "max_discharge_current_a",
+    (reach.CELL_CURRENT, reach.CHARGE): "max_charge_current_a",
+    (reach.CONVERTER_RATING, reach.DISCHARGE): "rated_kw",
+    (reach.CONVERTER_RATING, reach.CHARGE): "rated_kw",
+}
+
+
+def find_obstacle(task: Task) -> InfeasibleError | None:
+    """The error for the first step that no plan can meet, if there is one that reachability can show."""
+    step, cause, direction, shortfall = reach.first_obstacle(task.plant, task.stages)
+    if cause == reach.NOTHING:
+        return None
+    kw = shortfall * task.plant.power_kw
+    kwh = kw * float(task.forecast.step_h[step])
+    if cause == reach.END_TARGET:
+        return end_out_of_reach(task, kwh)
+    limit = _BATTERY_LIMITS[cause, direction]
+    amount, unit = (kwh, "kWh") if cause == reach.STATE_OF_CHARGE else (kw, "kW")
+    return unmet_step(task, step, limit, direction == reach.DISCHARGE, amount, unit)
+
+
+def unmet_step(task: Task, step: int, limit: str, lacking: bool, amount: float, unit: str) -> InfeasibleError:
+    if lacking:
+        problem = f"the load is {amount:.4g} {unit} more than import_limit_kw and {limit} allow"
+        mend = "Raise one of them, lower the load"
+    else:
+        problem = f"generation is {amount:.4g} {unit} more than export_limit_kw and {limit} allow"
+        mend = "Raise one of them, let PV be curtailed"
+    message = (
+        f"No feasible plan: in {_when(task, step)} {problem}. {mend}, or give the site an unserved_price."
+    )
+    return InfeasibleError(message, step, limit, amount, unit)
+
+
+def end_out_of_reach(task: Task, kwh: float) -> InfeasibleError:
+    step = len(task.forecast) - 1
+    message = (
+        f"No feasible plan: after {_when(task, step)} the battery is at best {kwh:.4g} kWh short of the end SOC "
+        f"of {task.stages.lower[at.SOC, -1]:.4g} that {type(task.end).__name__} asks for. "
+        "Ask for less, lengthen the horizon, or use EndValue."
+    )
+    return InfeasibleError(message, step, "end", kwh, "kWh")
+
+
+def recovery_note(task: Task) -> str:
+    plant, soc, steps = task.plant, task.stages.start_soc, task.recovery_steps
+    battery = task.site.battery
+    if soc < plant.min_resting_soc:
+        place = (
+            f"is below min_soc ({battery.min_soc:g})"
+            if soc < battery.min_soc
+            else "rests below min_voltage_v"
+        )
+    else:
+        place = (
+            f"is above max_soc ({battery.max_soc:g})"
+            if soc > battery.max_soc
+            else "rests above max_voltage_v"
+        )
+    if steps > len(task.forecast):
+        return f"The start, at SOC {soc:.6g}, {place}. The plan goes no further out, but need not be back by its end."
+    return f"The start, at SOC {soc:.6g}, {place}. The plan is back inside the limits after {steps} step(s)."
+
+
+def _when(task: Task, step: int) -> str:
+    hours = float(task.forecast.step_h[:step].sum())
+    start = task.forecast.start
+    return f"step {step} ({f'{hours:g} h in' if start is None else later(start, hours).isoformat(' ', 'seconds')})"

@@ -1,0 +1,117 @@
+"""Starting points: a cold one, and an earlier solution moved along in time."""
+
+from ivqnlp._jit import inline, kernel
+from ivqnlp._typing import Floats
+from ivqnlp.nlp import layout as at
+from ivqnlp.nlp.cell_step import cell_power, cell_step
+from ivqnlp.nlp.dispatch import clip
+from ivqnlp.nlp.equations import uses
+from ivqnlp.nlp.layout import Iterate, Stages
+from ivqnlp.nlp.plant import Plant
+
+COLD_GAP = 0.1  # slack times multiplier, at every bound
+_ROOM = 0.1
+_VOLTAGE_ROOM = 0.02
+_DRIFT_POWER = 0.2
+
+
+@inline
+def _put(stages: Stages, x: Floats, slot: int, k: int, value: float, room: float) -> float:
+    """Set a variable as near to `value` as leaves room to its bounds."""
+    if not uses(stages, slot):
+        return 0.0
+    lower, upper = stages.lower[slot, k], stages.upper[slot, k]
+    margin = min(room, 0.3 * (upper - lower))
+    x[slot, k] = value = clip(value, lower + margin, upper - margin)
+    return value
+
+
+@kernel
+def cold_start(plant: Plant, stages: Stages, point: Iterate) -> None:
+    """Drift gently to the middle of the SOC range allowed at the end, with energy at its mean price."""
+    x, given = point.x, stages.given
+    reach, price = 0.0, 0.0
+    for k in range(x.shape[1]):
+        reach += 1.0 / given[at.RATE, k]
+        price += 0.5 * (given[at.BUY, k] + given[at.SELL, k])
+    soc = stages.start_soc
+    target = 0.5 * (stages.lower[at.SOC, -1] + stages.upper[at.SOC, -1])
+    speed = max(_DRIFT_POWER, (stages.lower[at.SOC, -1] - soc) / reach)
+
+    for k in range(x.shape[1]):
+        rate = given[at.RATE, k]
+        move = speed / rate
+        end = _put(stages, x, at.SOC, k, clip(target, soc - move, soc + move), _ROOM * move)
+        power = rate * (soc - end)
+        power_in = _put(stages, x, at.POWER_IN, k, max(-power, 0.0) + _ROOM, _ROOM)
+        power_out = _put(stages, x, at.POWER_OUT, k, power + power_in, _ROOM)
+        curtailed = _put(stages, x, at.CURTAILED, k, 0.0, _ROOM)
+        unserved = _put(stages, x, at.UNSERVED, k, 0.0, _ROOM)
+        dc = power_out - power_in + given[at.DC_SOURCE, k] - plant.pv_on_dc * curtailed
+        ac = _put(stages, x, at.CONVERTER, k, dc + plant.idle, _ROOM)
+        net = given[at.AC_DEMAND, k] - ac - unserved + (1.0 - plant.pv_on_dc) * curtailed
+        exported = _put(stages, x, at.EXPORT, k, max(-net, 0.0) + _ROOM, _ROOM)
+        _put(stages, x, at.IMPORT, k, net + exported, _ROOM)
+        step = cell_step(plant, rate, soc, end, cell_power(plant, power_out, power_in))
+        _put(stages, x, at.VOLTAGE, k, step.voltage.value, _VOLTAGE_ROOM)
+        _put(stages, x, at.START_CURRENT, k, step.start_current.value, _ROOM)
+        _put(stages, x, at.END_CURRENT, k, step.end_current.value, _ROOM)
+        multiplier = -price / (reach * rate)
+        point.y[at.CELL_BALANCE, k] = point.y[at.DC_BALANCE, k] = point.y[at.AC_BALANCE, k] = multiplier
+        soc = end
+
+    for slot in range(at.SLOTS):
+        if uses(stages, slot):
+            for k in range(x.shape[1]):
+                below, above = slacks(x[slot, k], stages.lower[slot, k], stages.upper[slot, k])
+                point.z_lower[slot, k], point.z_upper[slot, k] = COLD_GAP / below, COLD_GAP / above
+
+
+@inline
+def slacks(x: float, lower: float, upper: float) -> tuple[float, float]:
+    """The distance to each bound. An absent variable sits midway between two that never matter."""
+    gap = at.RELAXATION if lower < upper else 1.0
+    below, above = (x - lower) + gap, (upper - x) + gap
+    return (below if below > 1e-20 else 1e-20), (above if above > 1e-20 else 1e-20)
+
+
+@kernel
+def blend_in(
+    stages: Stages,
+    point: Iterate,
+    old: Iterate,
+    old_rate: Floats,
+    skip: float,
+    dual_unit: float,
+    share: float,
+) -> None:
+    """Move `point` by `share` of the way to an earlier solution, wherever that covers the same time.
+
+    A solution lies on its bounds, where an interior-point method is stuck. A little of the cold point
+    keeps every slack and multiplier clear of zero. Time is counted as the sum of 1 / rate, and `skip`
+    of it has passed. `dual_unit` converts the old multipliers of a step of the same length.
+    """
+    source, source_end, now = 0, 1.0 / old_rate[0] - skip, 0.0
+    for k in range(point.x.shape[1]):
+        length = 1.0 / stages.given[at.RATE, k]
+        while source_end < now + 0.5 * length:
+            source += 1
+            if source == len(old_rate):
+                return
+            source_end += 1.0 / old_rate[source]
+        now += length
+        dual_share = share * dual_unit * length * old_rate[source]
+        rest = 1.0 - share
+        for row in range(at.ROWS):
+            if row in (at.CELL_BALANCE, at.DC_BALANCE, at.AC_BALANCE) or uses(stages, row + at.LIMIT_OFFSET):
+                point.y[row, k] = rest * point.y[row, k] + dual_share * old.y[row, source]
+        for slot in range(at.SLOTS):
+            if uses(stages, slot):
+                value = clip(old.x[slot, source], stages.lower[slot, k], stages.upper[slot, k])
+                point.x[slot, k] = rest * point.x[slot, k] + share * value
+                point.z_lower[slot, k] = (
+                    rest * point.z_lower[slot, k] + dual_share * old.z_lower[slot, source]
+                )
+                point.z_upper[slot, k] = (
+                    rest * point.z_upper[slot, k] + dual_share * old.z_upper[slot, source]
+                )

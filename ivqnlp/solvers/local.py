@@ -1,0 +1,173 @@
+"""Find a local optimum of one task with the chosen solver, and check it."""
+
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ivqnlp._typing import Floats
+from ivqnlp.model.tariff import demand_cost
+from ivqnlp.nlp import directions, outputs
+from ivqnlp.nlp import layout as at
+from ivqnlp.nlp.equations import uses
+from ivqnlp.nlp.layout import Iterate
+from ivqnlp.nlp.problem import Problem
+from ivqnlp.nlp.stages import new_iterate
+from ivqnlp.nlp.start import blend_in, cold_start
+from ivqnlp.nlp.task import Task
+from ivqnlp.solvers.ipopt.driver import solve_ipopt
+from ivqnlp.solvers.riccati.driver import solve_riccati
+from ivqnlp.solvers.settings import Settings
+from ivqnlp.solvers.status import Status
+
+MOST_ITERATIONS = 400
+_WARM_SHARE = 0.99
+_BASIN_SHARE = 0.9999
+
+
+class Guess(NamedTuple):
+    """An earlier solution to start from."""
+
+    point: Iterate
+    rate: Floats  # of each of its steps
+    money: float
+    elapsed: float = 0.0  # as a sum of 1 / rate
+    keep_basin: bool = False  # stay near it, even if that takes longer
+
+
+class Solution(NamedTuple):
+    """A point with what it amounts to."""
+
+    point: Iterate
+    table: Floats  # [field of nlp.outputs, step edge]
+    cost: float
+    objective: float
+    violation: float
+    shed_kwh: float
+    variables: int
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation <= outputs.ACCEPTED_VIOLATION
+
+
+@dataclass(slots=True)
+class Effort:
+    """What the attempts at one plan have used, and how the last one ended."""
+
+    deadline: float
+    status: Status = Status.FAILED
+    message: str = ""
+    iterations: int = 0
+    dual_residual: float = np.nan
+    linear_solver: str | None = None
+    size: tuple[int, int, int] | None = None  # of Ipopt's program
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    def spend(self, phase: str, seconds: float) -> None:
+        self.seconds[phase] = self.seconds.get(phase, 0.0) + seconds
+
+
+def local_optimum(
+    task: Task, solver: str, settings: Settings, guess: Guess | None, effort: Effort
+) -> Solution | None:
+    """A checked local optimum, or None with the reason in `effort`."""
+    if guess is not None and uses(task.stages, at.DIRECTIONS):
+        directions.settle(task.plant, task.stages, _starting_point(task, guess, 1.0).x, 0)
+    run = _riccati_pass if solver == "riccati" else _ipopt_pass
+    for passes in range(1, directions.MOST_PASSES + 1):
+        point = run(task, settings, guess, effort)
+        if effort.status is not Status.SOLVED:
+            return None
+        if not (
+            uses(task.stages, at.DIRECTIONS) and directions.settle(task.plant, task.stages, point.x, passes)
+        ):
+            break
+        guess = guess_from(task, point)
+
+    solution = appraise(task, point)
+    if solution.feasible:
+        return solution
+    effort.status = Status.FAILED
+    effort.message = f"its result breaks a constraint by {solution.violation:.2g} (scaled); use a smaller tol"
+    return None
+
+
+def guess_from(task: Task, point: Iterate) -> Guess:
+    return Guess(point, task.stages.given[at.RATE].copy(), task.stages.money)
+
+
+def appraise(task: Task, point: Iterate) -> Solution:
+    table = np.zeros((outputs.OUTPUTS, point.x.shape[1] + 1))
+    summary = outputs.write_outputs(task.plant, task.stages, task.forecast._table, point, table)
+    cost = summary.energy_bill
+    if task.site.demand_charge is not None:
+        cost += demand_cost(task.site.demand_charge, task.forecast, table[outputs.IMPORT_KW, :-1])
+    objective = cost + summary.other_costs
+    return Solution(point, table, cost, objective, summary.violation, summary.shed_kwh, summary.variables)
+
+
+def beyond_riccati(task: Task) -> str | None:
+    """What, if anything, links the task's steps by more than the charge."""
+    if task.site.trading_block_h is not None:
+        return "trading_block_h"
+    return "demand_charge" if task.plant.demand_price > 0.0 else None
+
+
+def _starting_point(task: Task, guess: Guess | None, share: float) -> Iterate:
+    point = new_iterate(len(task.forecast))
+    cold_start(task.plant, task.stages, point)
+    if guess is not None:
+        blend_in(
+            task.stages, point, guess.point, guess.rate, guess.elapsed, guess.money / task.stages.money, share
+        )
+    return point
+
+
+def _riccati_pass(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Iterate:
+    began = perf_counter()
+    point = _starting_point(task, guess, _BASIN_SHARE if guess and guess.keep_basin else _WARM_SHARE)
+    most = MOST_ITERATIONS
+    result = solve_riccati(task.plant, task.stages, point, settings.tol, most, effort.deadline)
+    effort.status, effort.dual_residual, effort.message = (
+        result.status,
+        result.dual_residual,
+        "it did not converge",
+    )
+    effort.iterations += result.iterations
+    effort.spend("riccati", perf_counter() - began)
+    return point
+
+
+def _ipopt_pass(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Iterate:
+    began = perf_counter()
+    problem = Problem._of(task)
+    point = _starting_point(task, guess, 1.0)
+    x0, duals = problem._flatten(point)
+    effort.size = (
+        problem.n,
+        problem.m,
+        len(problem.jacobianstructure()[0]) + len(problem.hessianstructure()[0]),
+    )
+    effort.spend("assembly", perf_counter() - began)
+    remaining_s = effort.deadline - perf_counter()
+    if remaining_s <= 0.0:
+        effort.status = Status.TIME_LIMIT
+        return point
+
+    result = solve_ipopt(
+        problem,
+        x0,
+        duals=None if guess is None else duals,
+        linear_solver=settings.linear_solver,
+        tol=settings.tol,
+        time_limit_s=remaining_s if remaining_s < np.inf else None,
+        options=settings.ipopt_options,
+    )
+    effort.status, effort.dual_residual, effort.message = result.status, result.dual_residual, result.message
+    effort.linear_solver = result.linear_solver
+    effort.iterations += result.iterations
+    for phase, seconds in result.seconds.items():
+        effort.spend(phase, seconds)
+    return problem._unflatten(result.x, (result.mult_g, result.mult_x_L, result.mult_x_U))
