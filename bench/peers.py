@@ -1,0 +1,108 @@
+"""What we compare against: CasADi with Ipopt and with Fatrop, and a linear program in HiGHS.
+
+Each function builds its peer once, at the best settings found, and returns it as a callable. A call times
+only the solve, from a cold start. It may be given another forecast of the same length, and another SOC.
+CasADi evaluates its SX graphs in its own virtual machine: like us, it is given no C compiler.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from bench.linear_program import METHODS, linear_program
+from bench.simple_site import require_simple
+from bench.timing import best_of, timed
+from ivqnlp.model.end import End
+from ivqnlp.model.forecast import Forecast
+from ivqnlp.model.site import Site
+
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "ipopt": {
+        "sb": "yes",
+        "min_refinement_steps": 0,
+        "mumps_scaling": 0,
+        "mumps_permuting_scaling": 0,
+        "mumps_pivot_order": 6,
+        "mumps_mem_percent": 50,
+    },
+    "fatrop": {"max_iter": 100, "linsol_it_ref": False},
+}
+
+
+class PeerResult(NamedTuple):
+    seconds: float
+    objective: float  # the bill less the end value, in money
+    iterations: int | None
+    solved: bool
+    function_seconds: float = 0.0  # the part of `seconds` spent evaluating the model
+
+
+Peer = Callable[..., PeerResult]
+
+
+def fastest(peer: Peer, *, budget_s: float = 1.0) -> PeerResult:
+    """The quickest of repeated solves."""
+    results: list[PeerResult] = []
+    best_of(lambda: results.append(peer()), budget_s=budget_s)
+    return min(results, key=lambda result: result.seconds)
+
+
+def casadi_ipopt(site: Site, forecast: Forecast, initial_soc: float, end: End, **options: Any) -> Peer:
+    """The trapezoidal IVQ model in SX, solved by CasADi's Ipopt and MUMPS."""
+    return _casadi("ipopt", site, forecast, initial_soc, end, options)
+
+
+def casadi_fatrop(site: Site, forecast: Forecast, initial_soc: float, end: End, **options: Any) -> Peer:
+    """The same model, solved by CasADi's Fatrop. Where that stalls at our tolerance, it gets a looser one."""
+    for tol in (1e-8, 1e-7, 1e-6):
+        peer = _casadi("fatrop", site, forecast, initial_soc, end, {"tol": tol} | options)
+        if "tol" in options or peer().solved:
+            break
+    return peer
+
+
+def highs_pe(site: Site, forecast: Forecast, initial_soc: float, end: End) -> Peer:
+    """The PE linear program, by whichever method of HiGHS is fastest on it. Its objective is not ours."""
+
+    def solve(forecast: Forecast = forecast, soc: float = initial_soc) -> PeerResult:
+        require_simple(site, forecast)
+        seconds, result = timed(method(linear_program(site, forecast, soc, end)))
+        return PeerResult(seconds, result.fun if result.success else float("nan"), None, result.success)
+
+    seconds = {}
+    for method in METHODS:
+        seconds[method] = min(solve().seconds for _ in range(3))
+    method = min(seconds, key=seconds.__getitem__)
+    return solve
+
+
+def _casadi(
+    plugin: str, site: Site, forecast: Forecast, initial_soc: float, end: End, options: dict[str, Any]
+) -> Peer:
+    import casadi as ca
+
+    from bench.casadi_model import EQUALITIES, Model
+
+    model = Model(site, forecast, end, plugin)
+    settings = {
+        plugin: {"print_level": 0, "tol": 1e-8} | _SETTINGS[plugin] | options,
+        "cache": model.derivatives(),
+        "calc_lam_p": False,
+        "print_time": False,
+        "record_time": True,
+    }
+    if plugin == "ipopt":
+        settings["no_nlp_grad"] = True
+    else:
+        settings |= {"structure_detection": "auto", "equality": EQUALITIES * len(forecast)}
+    solver = ca.nlpsol("peer", plugin, model.nlp(), settings)
+
+    def solve(forecast: Forecast = forecast, soc: float = initial_soc) -> PeerResult:
+        require_simple(site, forecast)
+        arguments = model.arguments(forecast, soc)
+        seconds, solution = timed(lambda: solver(**arguments))
+        stats = solver.stats()
+        functions = sum(value for name, value in stats.items() if name.startswith("t_wall_nlp_"))
+        objective = float(solution["f"]) * model.money
+        return PeerResult(seconds, objective, stats["iter_count"], stats["success"], functions)
+
+    return solve
