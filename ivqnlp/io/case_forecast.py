@@ -56,6 +56,10 @@ def _horizon(section: Section, feeds: list[Feed], step_h: float | None) -> _Hori
     zone, first, last = _window(section, leader)
     steps = _step_lengths(section, feeds) if step_h is None else np.array(step_h)
     counts = [feed.steps for feed in feeds if feed.steps is not None]
+    if empty := [feed.name for feed in feeds if feed.steps == 0]:
+        raise section.error(f"{empty[0]} is empty. A horizon needs at least one step.")
+    if steps is None and not dated:
+        raise section.error("step_min is missing, and no column of dates gives the steps. Add it.")
     if steps is not None and not steps.ndim and counts and last is None:
         steps = np.full(counts[0], steps)
     if steps is not None and steps.ndim:
@@ -72,11 +76,9 @@ def _horizon(section: Section, feeds: list[Feed], step_h: float | None) -> _Hori
             raise section.error("nothing says how long the horizon is. Set duration_h, or give a file.")
         if steps is not None:
             edges = resample.even_edges(first, last, float(steps))
-        elif dated:
+        else:
             inner = (own[(own > first) & (own < last)] for own in (feed.edges(first) for feed in dated))
             edges = _bridged(np.unique(np.r_[first, max(inner, key=len), last]))
-        else:
-            raise section.error("step_min is missing, and no column of dates gives the steps. Add it.")
     return _Horizon(edges, zone, leader is not None or "start" in section)
 
 

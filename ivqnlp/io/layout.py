@@ -67,19 +67,19 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout | None
     sample_rows = [row for row in (split(line, separator) for line in sample) if any(map(is_value, row))]
     if not sample_rows:
         return None
-    example = sorted(sample_rows, key=len)[len(sample_rows) // 2]
+    example = sorted(sample_rows, key=len)[(len(sample_rows) - 1) // 2]
     width = len(example)
     typed = [
         column
         for column in range(width)
         if 2 * sum(is_value(cell) for row in sample_rows for cell in row[column : column + 1])
-        > len(sample_rows)
+        >= len(sample_rows)
     ]
     rows = [split(lines[at], separator) for at in filled]
     first = _first_data_row(rows, typed, example) if typed else None
     if first is None:
         return None
-    names, header_rows = _header(rows[:first], typed)
+    names, header_rows = _header(rows[:first], typed, may_be_short=separator != " ")
     return Layout(separator, names, filled[first - header_rows], filled[first], width, typed)
 
 
@@ -138,7 +138,7 @@ def _join_quoted(lines: list[str]) -> list[str]:
     return lines
 
 
-def _header(rows: list[list[str]], typed: list[int]) -> tuple[list[str], int]:
+def _header(rows: list[list[str]], typed: list[int], may_be_short: bool) -> tuple[list[str], int]:
     """The names in the rows above the data, joined with a row of units, and how many rows they take."""
 
     def filled(row: list[str]) -> int:
@@ -153,7 +153,8 @@ def _header(rows: list[list[str]], typed: list[int]) -> tuple[list[str], int]:
             units = [unit.strip("[]()-") for unit in row] + [""] * len(above)
             names = [f"{name} [{unit}]" if unit else name for name, unit in zip(above, units, strict=False)]
             return names, skipped + 1
-        if names_columns(row):
+        # Too few names are a header all the same: the rows then have a stray separator, and are refused.
+        if names_columns(row) or (len(row) > 1 and all(row) and not any(map(is_value, row)) and may_be_short):
             return [row[0].lstrip("#~ "), *row[1:]], skipped
         if not row[0].startswith(("#", "--", "==")):
             break

@@ -51,7 +51,8 @@ def read_power_schedule(
     """Read `column`, less `charge_column` if there is one. Bare times are on the forecast's clock."""
     table = read_table(path, **table_options)
     zone = forecast.start.tzinfo if forecast.start else None
-    source = open_dated(table, **({"timezone": zone} | time_options))
+    time_options = {"timezone": zone} | time_options
+    source = open_dated(table, **time_options)
     times = source.time_columns if source else ()
     named = {bare_name(name).replace(" ", "_"): at for at, name in enumerate(table.names)}
     if column is None:

@@ -19,11 +19,14 @@ class _Pieces(NamedTuple):
     new: Ints
     share: Floats  # of the new step
 
+    def means(self, values: Floats) -> Floats:
+        return np.asarray(np.bincount(self.new, self.share * values), dtype=float)
+
 
 def held(edges: Ints, values: Floats, new_edges: Ints) -> Floats:
     """The mean over each new step of values that hold for their whole interval."""
     pieces = _pieces(edges, new_edges)
-    return np.bincount(pieces.new, pieces.share * values[pieces.old])
+    return pieces.means(values[pieces.old])
 
 
 def lowest(edges: Ints, values: Floats, new_edges: Ints) -> Floats:
@@ -49,7 +52,7 @@ def interpolated(edges: Ints, values: Floats, new_edges: Ints) -> Floats:
     knots[::2], knots[1::2] = edges - edges[0], edges[:-1] - edges[0] + width / 2
     heights[::2], heights[1::2] = at_edge, 2 * values - (at_edge[:-1] + at_edge[1:]) / 2
     pieces = _pieces(knots, new_edges - edges[0])
-    return np.bincount(pieces.new, pieces.share * np.interp(pieces.middle, knots, heights))
+    return pieces.means(np.interp(pieces.middle, knots, heights))
 
 
 def even_edges(first: int, last: int, step_h: float) -> Ints:

@@ -142,7 +142,7 @@ class Source:
         following = np.r_[line.start[1:], line.end[-1]][low:high]
         added = [
             np.arange(end[at] + max(first - end[at], 0) // step * step, min(following[at], last), step)
-            for at in np.flatnonzero(end < following)
+            for at in np.flatnonzero(end < following).tolist()
             if self._fillable(
                 low + at, min(following[at], last) - max(end[at], first), step := end[at] - start[at]
             )
@@ -202,7 +202,9 @@ def open_dated(
         return None
     table = from_srml(table)
     times = find_times(table, time_column, day_first)
-    return times and Source(table, build_timeline(table, times, zone, stamps), times.columns)
+    if times is None:
+        return None
+    return Source(table, build_timeline(table, times, zone, stamps), times.columns)
 
 
 def value_column(table: Table, column: str | int | None, time_columns: tuple[int, ...] = ()) -> int:

@@ -26,7 +26,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d(?![\d:.]*,? +\d+[-/.]).*|\d\d? ?[-–] ?\d\d?|\
 _TO = re.compile(r"\s+(?:[-–—]|to|bis)\s+|(?<=\d)[–—]|(?<=[\dZ])/(?=\d{4}-)", re.I)
 _LOOKS_TIMED = re.compile(r"\d:\d\d|\d[-/]\d|\d\.\d+\.\d")
 _CLOCK_FIRST = re.compile(r"^(\d\d?:[\d:]+),? (\d+[-/.].*)")
-_CLOCK_TO = re.compile(r"\s*[-–—]\s*")
+_TIGHT_TO = re.compile(r"(?<=:\d\d)-(?=\d)")
 _CHANGING_ZONES = {"cet/cest": "Europe/Brussels", "eet/eest": "Europe/Athens", "wet/west": "Europe/Lisbon"}
 
 
@@ -79,20 +79,24 @@ def find_times(table: Table, time_column: Any = None, day_first: bool | None = N
 
 
 def _with_written_days(table: Table, columns: list[int]) -> Table:
-    """Write out a column of whole serial days, so that it can pair with a time of day as any date does."""
-    for at in columns:
-        if _may_be_time(table, at) and _holds(table, at, re.compile(r"[2-7]\d{4}").fullmatch):
-            stamps = numeric_stamps(table.numbers(at))
-            if stamps and not (stamps.local % clock.DAY).any():
-                cells = table.cells.copy()
-                cells[at] = clock.to_index(stamps.local, None).strftime("%Y-%m-%d")
-                table = dataclasses.replace(table, cells=cells)
-    return table
+    """Write out a spreadsheet's whole serial days, and beside them its fractions of a day."""
+    timed = [at for at in columns if _may_be_time(table, at) and table.is_numeric(at)]
+    days = [at for at in timed if table.text(at).str.fullmatch(r"[2-7]\d{4}").all()]
+    if not days:
+        return table
+    cells = table.cells.copy()
+    for at in timed:
+        values = table.numbers(at)
+        stamps = numeric_stamps(values if at in days else values + 40_000)  # any day will do for a fraction
+        if stamps and (at in days or ((values >= 0) & (values < 1)).all()):
+            cells[at] = clock.to_index(stamps.local, None).strftime("%Y-%m-%d" if at in days else "%H:%M:%S")
+    return dataclasses.replace(table, cells=cells)
 
 
 def _holds(table: Table, column: int, test: Any) -> bool:
-    sample = table.cells[column].iloc[:: max(1, len(table) // 25)].str.strip()
-    return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
+    """Whether most filled cells of a sample pass `test`."""
+    sample = [cell.strip() for cell in table.cells[column].iloc[:: max(1, len(table) // 25)]]
+    return 2 * sum(bool(test(cell)) for cell in sample) > sum(map(bool, sample))
 
 
 def _is_end(table: Table, column: int) -> bool:
@@ -123,34 +127,39 @@ def _written(table: Table, columns: list[int], day_first: bool | None) -> TimeCo
 
 
 def _one_column(table: Table, column: int, day_first: bool | None) -> TimeColumns:
-    cells, ends = table.text(column), None
-    if _TO.search(cells.iloc[0]):
-        halves = cells.str.split(_TO, n=1, expand=True).fillna("")
-        cells = halves[0]
-        if _CLOCK.fullmatch(halves.iat[0, 1]):  # the end has no date of its own
-            halves[1] = cells.str.replace(r"\d\d?:\d\d.*", "", regex=True) + halves[1]
-        ends = _ends(table, halves[1], day_first)
+    cells, until = _split_interval(table.text(column))
+    if until is not None and _CLOCK.fullmatch(until.iloc[0]):  # the end has no date of its own
+        until = cells.str.replace(r"\d\d?:\d\d.*", "", regex=True) + until
     if _CLOCK_FIRST.match(cells.iloc[0]):
         cells = cells.str.replace(_CLOCK_FIRST, r"\2 \1", regex=True)
-    marks_end = ends is None and (_is_end(table, column) or _counts_to_24(cells))
+    marks_end = until is None and (_is_end(table, column) or _counts_to_24(cells))
+    ends = None if until is None else _ends(table, until, day_first)
     return TimeColumns(parse_stamps(table, cells, day_first), (column,), ends, marks_end)
 
 
 def _date_and_clock(table: Table, date: int, of_day: int, day_first: bool | None) -> TimeColumns:
     days = table.text(date).str.replace(r"[ T]00:00(:00)?$", "", regex=True)
-    days = days.mask(days == "").ffill().fillna("")  # a date that stands only on its day's first row
-    cells, ends = table.text(of_day), None
-    if _CLOCK_TO.search(cells.iloc[0]) and cells.str.replace(r".*[-–—]", "", regex=True).nunique() > 2:
-        halves = (
-            cells.str.split(_CLOCK_TO, n=1, expand=True)
-            .fillna("")
-            .replace(r"^(\d\d?)$", r"\1:00", regex=True)
-        )
-        cells, ends = halves[0], _ends(table, days + " " + halves[1], day_first)
+    days = days.mask(days == "").ffill().fillna("") + " "  # a date may stand only on its day's first row
+    cells = table.text(of_day).str.replace(r"^(\d\d?) ?[-–] ?(\d\d?)$", r"\1:00 - \2:00", regex=True)
+    cells, until = _split_interval(cells)
     if (cells == "").any():
         raise table.error(int((cells == "").argmax()), f"{table.label(of_day)} has no time. Give one.")
-    marks_end = ends is None and (_is_end(table, of_day) or _counts_to_24(cells))
-    return TimeColumns(parse_stamps(table, days + " " + cells, day_first), (date, of_day), ends, marks_end)
+    marks_end = until is None and (_is_end(table, of_day) or _counts_to_24(cells))
+    ends = None if until is None else _ends(table, days + until, day_first)
+    return TimeColumns(parse_stamps(table, days + cells, day_first), (date, of_day), ends, marks_end)
+
+
+def _split_interval(cells: "pd.Series[str]") -> tuple["pd.Series[str]", "pd.Series[str] | None"]:
+    """The start and the end in "start - end", or the cells and None."""
+    mark = _TO if _TO.search(cells.iloc[0]) else _TIGHT_TO
+    if not mark.search(cells.iloc[0]):
+        return cells, None
+    halves = cells.str.split(mark, n=1, expand=True).fillna("")
+    # In "13:00-14:00" the end changes from row to row, and in "13:00-07:00" the UTC offset does not.
+    meets_next = len(cells) > 1 and halves.iat[1, 0].endswith(halves.iat[0, 1])
+    if mark is _TIGHT_TO and halves[1].nunique() <= (1 if meets_next else 2):
+        return cells, None
+    return halves[0], halves[1]
 
 
 def _ends(table: Table, cells: "pd.Series[str]", day_first: bool | None) -> Ints | None:

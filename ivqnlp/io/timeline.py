@@ -67,6 +67,7 @@ def build_timeline(table: Table, times: TimeColumns, zone: tzinfo | None, stamps
     stated = None if times.ends is None else (times.ends - times.stamps.local)[rows]
     if len(rows) < (2 if stated is None or not (stated > 0).all() else 1):
         raise table.error(0, "one time does not say how long a step is. Give more rows, or an end column.")
+    start: Ints
     if marks_end:
         length, uneven = _lengths(-instants[::-1], None)
         start, end, uneven = instants - length[::-1], instants, uneven[::-1]
