@@ -50,8 +50,13 @@ def draw_power(
     if forecast.pv_kw.any():
         draw.area(axes, edges, forecast.pv_kw, draw.AMBER, "PV", 0.35)
     draw.area(axes, edges, battery_kw, draw.BLUE, "battery discharge", 0.6)
-    if np.abs(requested_kw - battery_kw).max() > 0.005 * np.abs(requested_kw).max():
-        draw.stairs(axes, edges, requested_kw, draw.RED, "requested", linewidth=0.8)
+    cut = np.abs(requested_kw - battery_kw) > 0.005 * np.abs(requested_kw).max()
+    if cut.any():
+        marks = np.where(cut, requested_kw, 0.0)
+        x, y = draw.held(edges, marks)
+        axes.plot(
+            x, np.where(y == 0.0, np.nan, y), color=draw.RED, linewidth=1.6, label="requested", zorder=3
+        )
     if forecast.load_kw.any():
         draw.stairs(axes, edges, forecast.load_kw, draw.VIOLET, "load", linewidth=1.0)
     draw.stairs(axes, edges, grid_kw, draw.INK, "grid import", linewidth=0.8)

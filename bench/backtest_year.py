@@ -1,0 +1,64 @@
+"""A year of closed loop at 15 min on the 2024 prices. The target is under a minute for each run."""
+
+import argparse
+import dataclasses
+import time
+from pathlib import Path
+
+import numpy as np
+
+import ivqnlp as iv
+from bench.real_prices import add_data_argument, price_forecast
+from ivqnlp.studies.backtest import backtest
+from ivqnlp.studies.cases import leaf_site
+
+GRID_FEE = 0.16  # per kWh imported by the home
+
+
+def home(prices: iv.Forecast, data: Path) -> tuple[iv.Forecast, iv.Forecast]:
+    """A measured home with its PV made 4 times larger, forecast by its previous day."""
+    path = data / "load" / "ausgrid_2011-2012.csv"
+    load_kw, pv_kw = (
+        np.resize(np.repeat(iv.read_series(path, name), 2), len(prices)) for name in ("GC", "GG")
+    )
+    tariff = (prices.step_h, prices.buy_price + GRID_FEE, prices.sell_price)
+    return (
+        iv.Forecast(*tariff, np.roll(load_kw, 96), 4 * np.roll(pv_kw, 96), start=prices.start),
+        iv.Forecast(*tariff, load_kw, 4 * pv_kw, start=prices.start),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=366)
+    add_data_argument(parser)
+    args = parser.parse_args()
+    prices = price_forecast("de-2024", 15, args.data)[: 96 * args.days]
+    forecast, actual = home(prices, args.data)
+    small = leaf_site(rated_kw=5.0)
+    aged = small.battery.cell.aged(capacity_factor=0.95, resistance_factor=1.2)
+    plant = dataclasses.replace(small, battery=dataclasses.replace(small.battery, cell=aged))
+    runs = {
+        "arbitrage": (leaf_site(), prices, {}),
+        "home, with forecast error and an aged cell": (small, forecast, {"actual": actual, "plant": plant}),
+    }
+    backtest(small, prices[:8], initial_soc=0.5)  # compile
+    print(
+        "| Case | Steps | Seconds | Bill | No battery | Perfect foresight | Cycles | Violations | Not solved "
+        "| Median step, ms |\n|---|---|---|---|---|---|---|---|---|---|"
+    )
+    for name, (site, believed, options) in runs.items():
+        began = time.perf_counter()
+        result = backtest(site, believed, initial_soc=0.5, **options)
+        seconds = time.perf_counter() - began
+        unsolved = sum(status is not iv.Status.SOLVED for status in result.statuses)
+        print(
+            f"| {name} | {len(believed):,} | {seconds:.1f} | {result.cost:.2f} | {result.no_battery_cost:.2f} "
+            f"| {result.perfect_foresight_cost:.2f} | {result.cycles:.0f} | {len(result.violations)} "
+            f"| {unsolved} | {1000 * np.median(result.solve_s):.2f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
