@@ -74,14 +74,14 @@ def run(args: argparse.Namespace) -> int:
 
     if args.out.suffix.lower() != ".json":  # which also keeps `--out *.csv` from overwriting an export
         raise InputError(f"--out is {args.out}. Name a file that ends in .json.")
-    check_output_folder(args.out.parent)
+    picture = args.out.with_suffix(".png")
+    check_output_folder(args.out.parent, args.out.name, picture.name)
     with _options_as_flags():
         curves = read_curves(args.files, **{name: getattr(args, name) for name in _READING})
         cell = _cell(fit_voltage(curves, method=args.method, smoothing=args.smoothing), curves, args)
 
-    picture = args.out.with_suffix(".png")
     with atomic_path(picture) as temporary:
-        plot_fit(cell, curves).savefig(temporary, dpi=120)
+        plot_fit(cell, curves).savefig(temporary)
         write_cell(cell, args.out, source=f"Fitted to {', '.join(Path(name).name for name in args.files)}")
     _print_errors(cell, curves)
     print("\nLimits (check those not given against the datasheet):")
@@ -99,13 +99,13 @@ def _cell(voltage: "VoltageSurface", curves: "list[Curve]", args: argparse.Names
     currents = [curve.current_a for curve in curves]
     unmeasured_a = _UNMEASURED_SHARE * max(map(abs, currents))
     full_ah = charge_span(curves)[1]
+    highest_v = max(curve.voltage_v.max() for curve in curves)
+    if min(currents) >= 0.0:  # discharges never reach the voltage of a full cell at rest
+        highest_v = voltage(full_ah, 0.0)
     found = {
         "capacity_ah": full_ah,
         "min_voltage_v": min(curve.voltage_v.min() for curve in curves),
-        # Discharges alone never reach the voltage of a full cell at rest.
-        "max_voltage_v": max(curve.voltage_v.max() for curve in curves)
-        if min(currents) < 0.0
-        else voltage(full_ah, 0.0),
+        "max_voltage_v": highest_v,
         "nominal_voltage_v": mean_ocv(voltage, full_ah),
         "max_charge_current_a": -min(currents) if min(currents) < 0.0 else unmeasured_a,
         "max_discharge_current_a": max(currents) if max(currents) > 0.0 else unmeasured_a,
@@ -122,10 +122,8 @@ def _print_errors(cell: "Cell", curves: "list[Curve]") -> None:
         inner, whole = (rms_error_v(cell.voltage, chosen, *span) for span in (spans, (0.0, cell.capacity_ah)))
         return f"{1000 * inner:9.1f}{1000 * whole:9.1f}".replace("nan", "  -")
 
-    print(f"{'':30}{'RMS error, mV':>18}")
-    print(
-        f"{'Current, A':>10}{'From, Ah':>10}{'To, Ah':>10}{'5-95 %':>9}{'0-100 %':>9}  Curve (discharge is positive)"
-    )
+    print(f"{'RMS error, mV':>48}")
+    print("Current, A  From, Ah    To, Ah   5-95 %  0-100 %  Curve (discharge is positive)")
     for curve in sorted(curves, key=lambda curve: float(f"{curve.current_a:.3g}")):
         first, last = curve.charge_ah[[0, -1]]
         print(f"{curve.current_a:10.4g}{first:10.4g}{last:10.4g}{errors([curve])}  {Path(curve.label).name}")

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ivqnlp._typing import Floats
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io.cycler_alignment import line_up
 from ivqnlp.io.cycler_sweeps import CountedLog, count_charge
@@ -78,8 +79,8 @@ def _without_short_sweeps(logs: list[CountedLog]) -> list[CountedLog]:
         log = logs[0].log
         raise InputError(
             f"{log.source}{' and the others have' if len(logs) > 1 else ' has'} no charge or discharge at "
-            f"constant current that lasts a minute: {len(log.time_s)} samples over {np.ptp(log.time_s):.4g} s, "
-            f"at up to {abs(log.current_a).max():.4g} A. Give a rate test, or check time_unit and current_column."
+            f"constant current that lasts a minute: {len(log.time_s)} samples over {np.ptp(log.time_s):.4g} "
+            f"s, at up to {abs(log.current_a).max():.4g} A. Give a rate test, or check time_unit."
         )
     kept = []
     for counted in logs:
@@ -95,15 +96,15 @@ def _without_short_sweeps(logs: list[CountedLog]) -> list[CountedLog]:
                 else "all of it"
             )
             warnings.warn(
-                f"{counted.log.source}: left out {what} for moving under {100 * _SHORTEST:g} % of the longest "
-                f"run's {longest_ah:.4g} Ah at constant current.",
+                f"{counted.log.source}: left out {what} for moving under {100 * _SHORTEST:g} % of the "
+                f"longest run's {longest_ah:.4g} Ah at constant current.",
                 DataWarning,
                 stacklevel=4,
             )
     return kept
 
 
-def _check_course(place: str, current_a: float, voltage_v: Any) -> None:
+def _check_course(place: str, current_a: float, voltage_v: Floats) -> None:
     """Refuse a sweep whose voltage goes the wrong way, for it would be fitted as sound data."""
     if voltage_v.min() <= 0.0:
         raise InputError(f"{place}: the voltage drops to {voltage_v.min():g} V. Remove those rows.")

@@ -54,7 +54,7 @@ def _by_end(counted: CountedLog, align: str) -> Iterator[Placed]:
     stops = [sweep.first for sweep in counted.sweeps[1:]] + [len(counted.charge_ah)]
     for sweep, stop in zip(counted.sweeps, stops, strict=True):
         towards = (sweep.current_a < 0.0) == (align == "full")
-        charge = counted.charge_ah[sweep.first : stop if towards else sweep.last + 1]
+        charge = counted.charge_ah[max(sweep.first - 1, 0) : stop if towards else sweep.last + 1]
         yield Placed(counted, sweep, -(charge.max() if align == "full" else charge.min()))
 
 
@@ -82,8 +82,8 @@ def _by_count(logs: list[CountedLog]) -> list[Placed]:
         placed += [Placed(counted, sweep, empty_ah - charge.min()) for sweep in sweeps]
         if abs(np.ptp(charge) + empty_ah) > _SAME_CAPACITY * capacity_ah:
             warnings.warn(
-                f"{counted.place(sweeps[0])}: nothing shows that this charge ends full, so it is taken to start "
-                "empty. If it does end full, set align to 'full'.",
+                f"{counted.place(sweeps[0])}: nothing shows that this charge ends full, so it is taken to "
+                "start empty. If it does end full, set align to 'full'.",
                 DataWarning,
                 stacklevel=5,
             )

@@ -42,8 +42,11 @@ VOLTAGE = Quantity(
     "voltage",
     {"V": 1.0, "mV": 1e-3},
     {"v(olts?)?": "V", "m(illi)?v(olts?)?": "mV"},
-    ("(cell|battery|terminal|measured)?(voltage|volt?|u|v)(cell|measured|batt?)?|ecell|eweece|spannung|", "ewe|e|potential"),
-)  # fmt: skip
+    (
+        "(cell|battery|terminal|measured)?(voltage|volt?|u|v)(cell|measured|batt?)?|ecell|eweece|spannung|",
+        "ewe|e|potential",
+    ),
+)
 
 _CLOCK_UNIT = re.compile(r"[\[(][dhmins:. -]*:[dhmins:. -]*[\])]")
 _STATE_HEADERS = ("state", "md", "mode", "status", "steptype", "stepname", "command")
@@ -96,7 +99,7 @@ def find_state(table: Table) -> int | None:
 
 
 def _split_unit(header: str, quantity: Quantity) -> tuple[str, str | None]:
-    """ "Test Time (s)", "test_time_second" and "TestTime/s" all give ("testtime", "s")."""
+    """Name and unit: "Test Time (s)", "test_time_second" and "TestTime/s" give ("testtime", "s")."""
     text = _CLOCK_UNIT.sub("", unicodedata.normalize("NFKC", header).lower())
     words = re.findall(r"[^\W_]+", text)
     for pattern, unit in quantity.spellings.items():

@@ -1,5 +1,6 @@
 """A cycler's table as samples in seconds, amperes and volts."""
 
+import dataclasses
 import warnings
 from typing import NamedTuple
 
@@ -8,8 +9,10 @@ import pandas as pd
 
 from ivqnlp._typing import Floats, Ints
 from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.io import clock
 from ivqnlp.io.cycler_columns import CURRENT, TIME, VOLTAGE, Quantity, find_column, find_state
 from ivqnlp.io.numerals import MISSING
+from ivqnlp.io.stamps import parse_stamps
 from ivqnlp.io.text_table import Table
 from ivqnlp.model import validation as check
 
@@ -21,7 +24,7 @@ _MOST_MISSING = 0.2
 
 
 class Log(NamedTuple):
-    """`current_a` has the file's sign. `lines` holds each sample's line in the file."""
+    """Discharge may have either sign in `current_a`. `lines` holds each sample's line in the file."""
 
     source: str
     lines: Ints
@@ -60,7 +63,7 @@ def read_log(table: Table, time: ColumnChoice, current: ColumnChoice, voltage: C
         )
     if current_a[whole].min() >= 0.0 and (state := find_state(table)) is not None:
         discharging = table.text(state).str.lower().str.match(_DISCHARGING).to_numpy(bool)
-        current_a = np.where(discharging, -current_a, current_a)
+        current_a = np.where(discharging, current_a, -current_a) if discharging.any() else current_a
     rows = np.flatnonzero(whole)
     steps = np.diff(time_s[rows])
     if (steps < 0.0).sum() > (steps > 0.0).sum():  # the newest comes first
@@ -83,31 +86,33 @@ def _values(table: Table, quantity: Quantity, choice: ColumnChoice) -> tuple[Flo
 def _clock_seconds(table: Table, column: int) -> Floats:
     """Seconds from durations such as "1d 02:03:04.5", or else from dates with times."""
     cells = table.text(column)
+    filled = ~cells.str.lower().isin(MISSING).to_numpy()
     parts = cells.str.extract(_DURATION)
-    if parts[1].notna().mean() > 0.5:
-        parts[3] = parts[3].str.replace(",", ".")
-        parts = parts.astype(float).fillna({0: 0.0, 4: 0.0})
-        seconds = parts.to_numpy() @ [86400.0, 3600.0, 60.0, 1.0, 1e-3]
-    else:
-        # Only differences count, so of the two orders of day and month, the one without leaps is right.
-        readings = [_date_seconds(cells, day_first) for day_first in (False, True)]
-        seconds = min(readings, key=lambda s: (np.isnan(s).sum(), np.nansum(abs(np.diff(s)))))
-    unread = np.isnan(seconds) & ~cells.str.lower().isin(MISSING).to_numpy()
+    if 2 * parts[1].notna().sum() < filled.sum():
+        seconds = np.full(len(cells), np.nan)
+        seconds[filled] = _date_seconds(dataclasses.replace(table, lines=table.lines[filled]), cells[filled])
+        return seconds
+    unread = filled & parts[1].isna().to_numpy()
     if unread.any():
         row = int(unread.argmax())
-        raise table.error(
-            row,
-            f"{table.label(column)} holds {cells.iloc[row][:40]!r}, which is no time. Give a number, h:mm:ss "
-            "or a date with a time, or set time_column.",
-        )
-    return seconds
+        raise table.error(row, f"{table.label(column)} holds {cells.iloc[row][:40]!r}. Give it as h:mm:ss.")
+    parts[3] = parts[3].map(lambda text: text.replace(",", "."), na_action="ignore")
+    return parts.astype(float).fillna({0: 0.0, 4: 0.0}).to_numpy() @ [86400.0, 3600.0, 60.0, 1.0, 1e-3]
 
 
-def _date_seconds(cells: "pd.Series[str]", day_first: bool) -> Floats:
-    stamps = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)
-    if stamps.isna().mean() > 0.5:
-        stamps = pd.to_datetime(cells, format="mixed", dayfirst=day_first, errors="coerce", utc=True)
-    return (stamps - stamps.min()).dt.total_seconds().to_numpy(float, na_value=np.nan)
+def _date_seconds(table: Table, cells: "pd.Series[str]") -> Floats:
+    """Only differences count, so of the two orders of day and month, the one without leaps is right."""
+    readings, errors = [], []
+    for day_first in (False, True):
+        try:
+            stamps = parse_stamps(table, cells, day_first)
+        except InputError as error:
+            errors.append(str(error).replace("Check day_first. ", ""))
+        else:
+            readings.append((stamps.local - stamps.local[0] - np.nan_to_num(stamps.offset)) / clock.SECOND)
+    if not readings:
+        raise InputError(f"{errors[0]} Or set time_column to another column.")
+    return min(readings, key=lambda seconds: abs(np.diff(seconds)).sum())
 
 
 def _warn(message: str) -> None:

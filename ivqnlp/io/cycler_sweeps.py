@@ -13,6 +13,7 @@ from ivqnlp.io.cycler_log import Log
 _STEADY = 0.015  # how far a constant current may wander, relative to itself
 _FEWEST_SAMPLES = 5
 _SHORTEST_S = 60.0
+_DAY_S = 86400.0
 _CLEAR_MOVE = 0.2  # of a log's voltage range
 
 
@@ -68,7 +69,10 @@ def _intervals(time_s: Floats) -> Floats:
     dropped = np.flatnonzero((time_s[1:-1] < time_s[:-2]) & (time_s[:-2] <= time_s[2:])) + 1
     time_s[dropped] = time_s[dropped - 1]
     seconds = np.diff(time_s, prepend=time_s[0])
-    return np.where(seconds < 0.0, np.clip(time_s, 0.0, _upcoming(np.maximum(seconds, 0.0))), seconds)
+    usual = _upcoming(np.maximum(seconds, 0.0))
+    past_midnight = (seconds + _DAY_S >= 0.0) & (seconds + _DAY_S <= 2.0 * usual)
+    restarted = np.where(past_midnight, seconds + _DAY_S, np.clip(time_s, 0.0, usual))
+    return np.where(seconds < 0.0, restarted, seconds)
 
 
 def _upcoming(seconds: Floats) -> Floats:
@@ -132,7 +136,8 @@ def _split_at_restarts(part: Sweep, voltage_v: Floats) -> list[Sweep]:
     """Where the steps between two sweeps at one current were cut out, the voltage leaps back and stays."""
     volts = voltage_v[part.first : part.last + 1] * np.sign(part.current_a)
     later, earlier = np.minimum(volts[2:-1], volts[3:]), np.maximum(volts[1:-2], volts[:-3])
-    leaps = part.first + 2 + np.flatnonzero(later - earlier > 0.4 * np.ptp(volts))
+    least_v = max(0.4 * np.ptp(volts), 0.02 * abs(volts[0]))
+    leaps = part.first + 2 + np.flatnonzero(later - earlier > least_v)
     edges = itertools.pairwise([part.first, *leaps.tolist(), part.last + 1])
     return [
         Sweep(start, stop - 1, part.current_a) for start, stop in edges if stop - start >= _FEWEST_SAMPLES
@@ -143,10 +148,10 @@ def _warn_of_leap(log: Log, sweep: Sweep, seconds: Floats) -> None:
     inside = seconds[sweep.first + 1 : sweep.last + 1]
     second, longest = np.sort(np.r_[0.0, inside])[-2:]
     if longest > 10.0 * second and longest > 0.1 * inside.sum():
+        line = log.lines[sweep.first + 1 + inside.argmax()]
         warnings.warn(
-            f"{log.source}, line {log.lines[sweep.first + 1 + inside.argmax()]}: time leaps by {longest:.0f} s, "
-            "and the current is taken to flow all that time. If the test paused or the clock was changed, set "
-            "time_column to the test's own time.",
+            f"{log.source}, line {line}: time leaps by {longest:.0f} s, and the current is taken to flow all "
+            "that time. If the test paused or the clock was changed, set time_column to the test's own time.",
             DataWarning,
             stacklevel=4,
         )

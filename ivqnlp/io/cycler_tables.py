@@ -27,10 +27,10 @@ class _FrameTable(Table):
     """A data frame, whose numbers need no detour through text."""
 
     def error(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.source}, row {row}: {cause}")
+        return InputError(f"{self.source}, row {self.lines[row]}: {cause}")
 
     def text(self, column: int) -> "pd.Series[str]":
-        return self.cells[column].map(str).str.strip()
+        return self.cells[column].map(str).str.strip().replace("<NA>", "")
 
     def is_numeric(self, column: int) -> bool:
         return self.cells[column].dtype.kind in "fiu" or _as_text(self, column).is_numeric(0)
@@ -97,7 +97,9 @@ def _file_table(path: Any, sheet: str | None, options: dict[str, Any]) -> Table:
     sheets = _record_sheets(content) if sheet is None else [sheet]
     if not sheets:
         return read_table(path, **options)
-    if not all(name.startswith(sheets[0]) for name in sheets):  # not one test continued, but several
+    if not all(
+        name.startswith(f"{sheets[0]}_") for name in sheets[1:]
+    ):  # not one test continued, but several
         raise InputError(f"{path} has samples on sheets {', '.join(map(repr, sheets))}. Set sheet to one.")
     parts = [read_table(path, sheet=name, **options) for name in sheets]
     cells = pd.concat([part.cells for part in parts], ignore_index=True)

@@ -46,7 +46,8 @@ class Cell(check.Frozen):
         self._store(**{name: check.number(name, getattr(self, name), above=0.0) for name in LIMITS})
         if self.min_voltage_v >= self.max_voltage_v:
             raise InputError(
-                f"min_voltage_v ({self.min_voltage_v:g}) must be below max_voltage_v ({self.max_voltage_v:g})."
+                f"min_voltage_v ({self.min_voltage_v:g}) must be below "
+                f"max_voltage_v ({self.max_voltage_v:g})."
             )
         _check_against_surface(self)
 

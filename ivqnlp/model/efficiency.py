@@ -69,8 +69,8 @@ def warn_of_doubts(spline: Any, points: LossPoints) -> None:
         worst = excess.argmax()
         warnings.warn(
             f"The fitted efficiency is {100 * error[worst]:+.1f} points from the one given at "
-            f"{100 * abs(levels[worst]):.0f} % load{', charging' if levels[worst] < 0 else ''}. The loss must be "
-            "smooth and grow with load from the standby draw: check that point and standby_kw.",
+            f"{100 * abs(levels[worst]):.0f} % load{', charging' if levels[worst] < 0 else ''}. The loss "
+            "must be smooth and grow with load from the standby draw: check that point and standby_kw.",
             DataWarning,
             stacklevel=4,
         )

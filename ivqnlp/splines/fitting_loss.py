@@ -15,6 +15,7 @@ _KNOTS = clamped(_BREAKS)
 _ZERO = len(_SIDE)
 _CONVEX_SMOOTHING = 1e-2
 _FREE_SMOOTHING = 1e-3
+_STEEPEST = 0.9
 _PRECISION = 0.002  # of an efficiency on a datasheet
 
 
@@ -69,8 +70,11 @@ def _fit(points: LossPoints, standby: float | None, *, convex: bool) -> Any:
     limits = [*one_peak, curvature if convex else _outward_slopes()]
     if standby is None:
         limits.append(at_zero[0])
-    limit_rows = np.vstack(limits) @ unknowns
-    solution = solve_constrained(rows @ unknowns, target, limit_rows, np.zeros(len(limit_rows)))
+    # The loss grows more slowly than the power, or charging harder would store less.
+    gentle = slope_coefficients(_KNOTS)
+    limit_rows = np.vstack([*limits, gentle]) @ unknowns
+    at_least = np.r_[np.zeros(len(limit_rows) - len(gentle)), np.full(len(gentle), -_STEEPEST)]
+    solution = solve_constrained(rows @ unknowns, target, limit_rows, at_least)
     spline = BSpline(_KNOTS, unknowns @ solution + offset, DEGREE)
     spline.c -= min(0.0, spline(np.linspace(-1.0, 1.0, 201)).min())  # rounding
     return spline

@@ -91,7 +91,8 @@ def _norm(knots: Floats, derivative: int) -> Floats:
     widths = np.diff(breaks)[:, None]
     points = breaks[:-1, None] + widths * (nodes + 1) / 2
     scale = widths**derivative * np.sqrt(widths * weights / 2)
-    return np.linalg.qr(scale.reshape(-1, 1) * basis(knots, points.ravel(), derivative), mode="r")
+    rows = scale.reshape(-1, 1) * basis(knots, points.ravel(), derivative)
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _power_curvature(knots: Floats) -> Floats:

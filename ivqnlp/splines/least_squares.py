@@ -28,12 +28,12 @@ def slope_coefficients(knots: Floats) -> Floats:
 def solve_constrained(rows: Floats, target: Floats, limit_rows: Floats, at_least: Floats) -> Floats:
     """Minimise |rows x - target| subject to limit_rows x >= at_least. `rows` must have full column rank.
 
-    This is Lawson and Hanson's reduction to non-negative least squares (Solving Least Squares Problems, ch. 23).
+    This is Lawson and Hanson's reduction to least distance, and from there to non-negative least squares.
     """
     from scipy.linalg import solve_triangular
     from scipy.optimize import nnls
 
-    factor = np.linalg.qr(np.c_[rows, target], mode="r")
+    factor = np.asarray(np.linalg.qr(np.c_[rows, target], mode="r"))
     count = rows.shape[1]
     triangle = factor[:count, :count]
     free = solve_triangular(triangle, factor[:count, count])
