@@ -44,7 +44,8 @@ class Feed:
     def own_start(self) -> int | None:
         """The time in this file that stands for the start of the horizon, if the case moves it."""
         with self.section.blamed():
-            return self.source.instant("start", self.section.get("start")) if self.source else None
+            start = self.section.get("start")
+            return self.source.instant("start", start, as_in_file=True) if self.source else None
 
     def edges(self, first: int) -> Ints:
         """The edges of the file's intervals, moved to a horizon that begins at `first`."""

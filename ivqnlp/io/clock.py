@@ -16,6 +16,7 @@ SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+YEARS = (1900, 2200)  # any other is a typing error
 
 _EPOCH = datetime(1970, 1, 1)
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.I)
@@ -74,6 +75,8 @@ def to_datetime(name: str, value: Any) -> datetime:
 def to_instant(name: str, value: Any, zone: tzinfo | None) -> int:
     """A time that the user gave. Without an offset it is on the clock of `zone`."""
     time = to_datetime(name, value)
+    if not YEARS[0] <= time.year <= YEARS[1]:
+        raise InputError(f"{name} is in the year {time.year}. Give one from {YEARS[0]} to {YEARS[1]}.")
     if zone is None:
         if time.tzinfo is not None:
             raise InputError(f"{name} has a UTC offset but the file's times have none. Set timezone.")

@@ -54,7 +54,7 @@ class Section:
             yield
         except _PlacedError:
             raise
-        except InputError as error:
+        except (InputError, OverflowError) as error:  # TOML's whole numbers can outgrow a float
             raise self.error(str(error)) from None
 
     def allow(self, keys: Collection[str]) -> "Section":

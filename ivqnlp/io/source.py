@@ -34,15 +34,15 @@ class Source:
     def zone(self) -> tzinfo | None:
         return self.timeline.zone
 
-    def instant(self, name: str, time: Any) -> int | None:
-        """A bound of the window as the user gave it, on this file's clock."""
+    def instant(self, name: str, time: Any, *, as_in_file: bool = False) -> int | None:
+        """A time that the user gave. With no offset it is in `zone`, or `as_in_file` on the file's clock."""
         if time is None:
             return None
-        if self.timeline.offsets_vary and clock.to_datetime(name, time).tzinfo is None:
+        if self.zone and not self.timeline.file_zone and clock.to_datetime(name, time).tzinfo is None:
             raise InputError(
                 f"{name} has no UTC offset, and those in {self.table.source} vary. Set timezone."
             )
-        return clock.to_instant(name, time, self.zone)
+        return clock.to_instant(name, time, (as_in_file and self.timeline.file_zone) or self.zone)
 
     def intervals(
         self,

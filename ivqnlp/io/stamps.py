@@ -157,4 +157,4 @@ def _read_dates(fields: "pd.Series[str]", order: str) -> "pd.Series[pd.Timestamp
     if not re.search(r"\d{4}", fields.iloc[0]):
         order = order.replace("%Y", "%y")
     days = pd.to_datetime(fields, format=order, errors="coerce")
-    return days.where(days.dt.year.between(1900, 2200))
+    return days.where(days.dt.year.between(*clock.YEARS))

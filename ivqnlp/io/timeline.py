@@ -6,6 +6,7 @@ from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ivqnlp._typing import Ints
 from ivqnlp.errors import DataWarning
@@ -25,16 +26,17 @@ class Timeline:
 
     Attributes:
         rows: The row of the table for each interval.
-        uneven: Rows that are followed sooner than their neighbours are, or by the same time again.
-        offsets_vary: Whether `zone` is UTC only because the file's offsets change.
+        uneven: Whether each row is cut short by the next.
+        zone: The user's zone, or else the file's.
+        file_zone: The clock that the file is written in. None if unknown, as with changing offsets.
     """
 
     rows: Ints
     start: Ints
     end: Ints
-    uneven: "np.ndarray"
+    uneven: NDArray[np.bool_]
     zone: tzinfo | None
-    offsets_vary: bool
+    file_zone: tzinfo | None
 
 
 def build_timeline(table: Table, times: TimeColumns, zone: tzinfo | None, stamps: str | None) -> Timeline:
@@ -81,10 +83,9 @@ def build_timeline(table: Table, times: TimeColumns, zone: tzinfo | None, stamps
                 table, rows[0], "the times look like ends of intervals, but were taken as starts. Set stamps."
             )
 
-    shown = zone or times.zone
-    if shown is None and len(offsets):
-        shown = timezone(timedelta(microseconds=offsets[0])) if len(offsets) == 1 else UTC
-    return Timeline(rows, start, end, uneven, shown, not (zone or times.zone) and len(offsets) > 1)
+    file_zone = timezone(timedelta(microseconds=offsets[0])) if len(offsets) == 1 else reading_zone
+    shown = zone or times.zone or file_zone or (UTC if len(offsets) else None)
+    return Timeline(rows, start, end, uneven, shown, file_zone)
 
 
 def _absolute(stamps: Stamps, zone: tzinfo | None, marks_end: bool) -> Ints:
@@ -120,7 +121,7 @@ def _irregularities(instants: Ints) -> int:
     return int(skipped.sum() + np.count_nonzero(np.diff(instants[~skipped], 2)))
 
 
-def _lengths(start: Ints, stated: Ints | None) -> tuple[Ints, "np.ndarray"]:
+def _lengths(start: Ints, stated: Ints | None) -> tuple[Ints, NDArray[np.bool_]]:
     """How long each row lasts, and which rows are cut short by the next."""
     apart = np.diff(start)
     sizes, counts = np.unique(apart[apart > 0], return_counts=True)

@@ -84,7 +84,7 @@ def test_the_main_job_on_real_prices_load_and_pv(run, measured):
         f"[forecast]\ntimezone = 'Europe/Berlin'\nstart = 2024-03-31\nend = 2024-04-01\nstep_min = 15\n"
         f"buy_price = {{ {spot}, offset = 0.18 }}\nsell_price = {{ {spot} }}\n"
         f"load_kw = {{ file = '{load}', column = 'GC', timezone = '+10:00', start = 2011-08-01 }}\n"
-        f"pv_kw = {{ file = '{sun}', column = 3, peak_kw = 5, start = '2018-10-14T00:00-07:00' }}\n"
+        f"pv_kw = {{ file = '{sun}', column = 3, peak_kw = 5, start = 2018-10-14 }}\n"
     )
     code, facts, err = run("solve", "case.toml", "--out", "out", "--json", case=case)
     assert (code, facts["hours"], facts["replay"]["violations"]) == (0, 23, [])

@@ -126,8 +126,9 @@ def test_the_window_does_not_bend_interpolation(read):
     assert read(a=rows, forecast=ONE_FILE + window).forecast.load_kw == pytest.approx([1.75, 2.25])
 
 
-def test_a_series_from_another_year_is_lined_up_by_its_own_start(read):
-    old = "".join(f"2011-07-01 0{at}:00,{at}\n" for at in range(5))
+@pytest.mark.parametrize("offset", ["", "+10:00"])
+def test_a_series_from_another_year_is_lined_up_on_its_own_clock(read, offset):
+    old = "".join(f"2011-07-01 0{at}:00{offset},{at}\n" for at in range(5))
     series = 'timezone = "UTC"\nload_kw = { file = "b.csv", start = "2011-07-01T02:00" }'
     assert read(a=PRICES, b=old, forecast=ONE_FILE + series).forecast.load_kw.tolist() == [2, 3]
 

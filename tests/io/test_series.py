@@ -153,6 +153,7 @@ def test_ambiguous_day_and_month(read):
         (hourly(1, 2), {"start": "2024-01-12"}, "line 2: the series runs from .* the window starts"),
         (hourly(1, 2), {"start": "2024-01-13T00:00Z"}, "start has a UTC offset.*Set timezone"),
         (hourly(1, 2), {"start": "yesterday"}, "start is 'yesterday'"),
+        (hourly(1, 2), {"end": "9999-12-31"}, "end is in the year 9999"),
         (hourly(1), {}, "one time does not say how long"),
         ([*hourly(1, 2), "2024-02-30 02:00,3"], {}, "line 4: '2024-02-30 02:00' is not a date"),
         ([*hourly(1, 2), "2024-01-13 25:00,3"], {}, "line 4: '2024-01-13 25:00' is not a time"),
