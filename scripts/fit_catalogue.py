@@ -46,6 +46,7 @@ class Entry(NamedTuple):
     limits: tuple[float, ...]  # in the order of Cell's fields
     judged_soc: tuple[float, float]
     credit: str
+    smoothing: float = 1.0
 
 
 CATALOGUE = {
@@ -60,6 +61,7 @@ CATALOGUE = {
         (2.58, 2.5, 3.6, 3.3, 5.0, 2.5),
         (0.05, 0.95),
         "A. Kawakita de Souza, doi:10.17632/p8kf893yv3.1, CC BY 4.0",
+        smoothing=10.0,  # its plateau and its step at zero current otherwise cost the solvers many iterations
     ),
     "lg_m50": Entry(
         lg_curves,
@@ -108,7 +110,7 @@ def main() -> None:
         parser.error(f"{args.data} is not a folder. docs/cells.md says where to get the data.")
     for name, entry in CATALOGUE.items():
         curves = entry.curves(args.data)
-        cell = Cell(fit_voltage(curves), *entry.limits)
+        cell = Cell(fit_voltage(curves, smoothing=entry.smoothing), *entry.limits)
         write_cell(cell, args.out / f"{name}.json", source=f"Fitted to measurements by {entry.credit}")
 
         low, high = (soc * cell.capacity_ah for soc in entry.judged_soc)

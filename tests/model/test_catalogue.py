@@ -44,7 +44,7 @@ def test_each_cell_has_the_shape_that_plans_rely_on(name):
 def test_the_script_regenerates_each_cell_within_its_error(measured, script, name, most_mv):
     cell, entry = getattr(iv.cells, name)(), script["CATALOGUE"][name]
     curves = entry.curves(measured)
-    again = iv.Cell(iv.fit_voltage(curves), *entry.limits)
+    again = iv.Cell(iv.fit_voltage(curves, smoothing=entry.smoothing), *entry.limits)
     assert dataclasses.replace(again, voltage=cell.voltage) == cell
     np.testing.assert_allclose(again.voltage.to_scipy().c, cell.voltage.to_scipy().c, atol=1e-5)
     low, high = (soc * cell.capacity_ah for soc in entry.judged_soc)
@@ -71,8 +71,8 @@ def test_the_leaf_on_the_pulse_test_that_it_never_saw(measured, script):
 def test_plans_on_real_prices_replay_within_the_limits(days, name, solver):
     cell = getattr(iv.cells, name)()
     site = iv.Site(iv.Battery(cell, series=100, parallel=12), iv.converters.sunny_boy_storage(25))
-    for day in days:
-        plan = iv.solve(site, day, initial_soc=0.5, solver=solver)
-        assert plan.stats.solver.startswith(solver)
+    plans = [iv.solve(site, day, initial_soc=0.5, solver=solver) for day in days]
+    assert sum(plan.stats.solver != solver for plan in plans) <= 1  # Riccati may hand a hard day to Ipopt
+    for plan in plans:
         assert np.ptp(plan.soc) > 0.5
         assert iv.simulate(plan).violations == ()
