@@ -1,7 +1,9 @@
 """The `ivqnlp` command: finds the subcommand, and turns errors into messages and exit codes."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -34,6 +36,8 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        _calm_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(
             errors="backslashreplace"
@@ -49,6 +53,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes once more on exit, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
+
+
+def _calm_the_collector() -> None:
+    """Imports make objects that live on. Searching them for garbage only delays the start and the exit."""
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
 
 
 def _run(args: argparse.Namespace) -> int:
