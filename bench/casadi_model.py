@@ -18,7 +18,7 @@ EQUALITIES = [True, False, True, True]  # among a step's rows
 class Model:
     """For one site, end condition and number of steps. The forecast and the start are parameters.
 
-    Curtailment at night has equal bounds, and Ipopt takes it out. Fatrop cannot, so it curtails a share of PV.
+    Ipopt takes out curtailment at night, whose bounds are equal. Fatrop cannot, so it curtails a share.
     """
 
     def __init__(self, site: Site, forecast: Forecast, end: End, plugin: str) -> None:

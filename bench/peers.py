@@ -14,11 +14,12 @@ from bench.timing import best_of, timed
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
+from ivqnlp.solvers.ipopt.options import TUNING
 
 _SETTINGS: dict[str, dict[str, Any]] = {
     "ipopt": {
+        **TUNING,  # what saves us iterations saves it iterations too
         "sb": "yes",
-        "min_refinement_steps": 0,
         "mumps_scaling": 0,
         "mumps_permuting_scaling": 0,
         "mumps_pivot_order": 6,

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ivqnlp._typing import Floats, Ints
 from ivqnlp.solvers.banded.solver import BandedSolver
 from ivqnlp.solvers.ipopt.hooked import HookedSolver
 from ivqnlp.solvers.ipopt.hooks import MA27, doubles, ints, routine
@@ -40,16 +41,16 @@ def _factorise(_n: int, nz: int, _rows: int, _columns: int, values: int, _la: in
 
 def _solve(n: int, _a: int, _la: int, _iw: int, _liw: int, _w: int, _maxfrt: int, rhs: int, _iw1: int,
            _nsteps: int, icntl: int, _never_written: int) -> None:
-    x = np.frombuffer(doubles(rhs, ints(n)[0]))
+    x = doubles(rhs, ints(n)[0])
     solver = Banded.current()
     if not solver.attempt(solver.solve, icntl, x):
         x.fill(np.nan)  # this routine has no error flag
 # fmt: on
 
 
-def _cleared(info: int) -> list[int]:
+def _cleared(info: int) -> Ints:
     report = ints(info, _INFO_LENGTH)
-    report[:] = [0] * _INFO_LENGTH
+    report.fill(0)
     return report
 
 
@@ -69,15 +70,15 @@ class Banded(HookedSolver):
         self._solvers: dict[int, BandedSolver] = {}
 
     def analyse(self, key: int, size: int, entries: int, rows: int, columns: int) -> None:
-        pattern = (np.frombuffer(ints(address, entries), np.int32) - 1 for address in (rows, columns))
-        self._solvers[key] = BandedSolver(size, *pattern)
+        pattern = (ints(address, entries) - 1 for address in (rows, columns))
+        self._solvers[key] = BandedSolver(int(size), *pattern)
 
-    def factorise(self, key: int, values: bytes, threshold: float, report: list[int]) -> None:
-        negative = self._solvers[key].factorise(np.frombuffer(values), threshold)
+    def factorise(self, key: int, values: Floats, threshold: float, report: Ints) -> None:
+        negative = self._solvers[key].factorise(values, float(threshold))
         if negative is None:
             report[_FLAG] = _SINGULAR
         else:
             report[_NEGATIVE_EIGENVALUES] = negative
 
-    def solve(self, key: int, x: np.ndarray) -> None:
+    def solve(self, key: int, x: Floats) -> None:
         self._solvers[key].solve(x)

@@ -11,7 +11,7 @@ from ivqnlp.errors import InputError
 from ivqnlp.solvers.ipopt import linear_solvers
 from ivqnlp.solvers.ipopt.library import ipopt_installed
 from ivqnlp.solvers.ipopt.option_rules import checked_options
-from ivqnlp.solvers.ipopt.options import Options, default_options, user_options
+from ivqnlp.solvers.ipopt.options import TUNING, Options, default_options, user_options
 from ivqnlp.solvers.ipopt.run import INVALID_OPTION, Duals, IpoptResult, run_ipopt
 from ivqnlp.solvers.status import Status
 
@@ -32,7 +32,7 @@ def solve_ipopt(
 
     `duals`, as (mult_g, mult_x_L, mult_x_U), asks for a warm start. `options` are Ipopt's, and override ours.
     The time limit is checked once an iteration, and leaves out compilation. If the solver that "auto" chose
-    fails, MUMPS starts again; iterations and seconds then count both.
+    fails, MUMPS starts again without our tuning; iterations and seconds then count both.
     """
     linear_solvers.check_name(linear_solver)
     given = checked_options(user_options(options))
@@ -40,7 +40,7 @@ def solve_ipopt(
     settings = default_options(float(tol), warm=duals is not None) | given
     deadline = math.inf if time_limit_s is None else perf_counter() + time_limit_s
 
-    result = run_ipopt(problem, x0, linear_solvers.create(name), settings, duals, deadline)
+    result = run_ipopt(problem, x0, linear_solvers.create(name), TUNING | settings, duals, deadline)
     if result.code == INVALID_OPTION and given:
         raise InputError(
             f"Ipopt refuses ipopt_options {given}: they contradict each other, or name a file or library "

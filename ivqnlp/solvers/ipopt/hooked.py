@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import Any, ClassVar
 
+from ivqnlp.solvers.ipopt.direct import DirectProblem
 from ivqnlp.solvers.ipopt.guard import Guard
 from ivqnlp.solvers.ipopt.hooks import Slot
 from ivqnlp.solvers.ipopt.options import Options
@@ -38,6 +39,9 @@ class HookedSolver(LinearSolver):
         if cls.__name__ not in solvers:
             solvers[cls.__name__] = cls("guest")
         return solvers[cls.__name__]
+
+    def front_end(self) -> Any:
+        return DirectProblem
 
     def obstacle(self) -> str | None:
         """Why it cannot be used here, if so."""

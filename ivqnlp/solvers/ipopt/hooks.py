@@ -6,13 +6,19 @@ can do that with no compiler. A hook is held only while one of our solves runs.
 
 import contextlib
 import ctypes
+import sys
 import threading
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from ivqnlp._typing import Floats, Ints
 from ivqnlp.solvers.ipopt.library import ipopt_symbol, ipopt_version
 
 _SERIES = (3, 14)  # whose calling contracts we follow; the mangled names pin the argument types
+# One type for arrays of any length: ctypes makes a class for each length, which is slow.
+_Memory = ctypes.c_char * (sys.maxsize // 2)
 
 
 class Slot:
@@ -81,9 +87,10 @@ def routine(function: Any) -> Any:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * function.__code__.co_argcount)(function)
 
 
-def ints(address: int, count: int = 1) -> Any:
-    return (ctypes.c_int32 * count).from_address(address)
+def ints(address: int, count: int = 1) -> Ints:
+    """A view of Ipopt's memory, good until the call that gave the address returns."""
+    return np.frombuffer(_Memory.from_address(address or 0), np.int32, count)
 
 
-def doubles(address: int, count: int = 1) -> Any:
-    return (ctypes.c_double * count).from_address(address)
+def doubles(address: int, count: int = 1) -> Floats:
+    return np.frombuffer(_Memory.from_address(address or 0), np.float64, count)

@@ -20,10 +20,17 @@ SAFEGUARDS: Options = {
     "constr_viol_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-7,  # the default is 1e-2
 }
-_TUNING: Options = {
-    "nlp_scaling_method": "none",  # the problem comes scaled
+# Found on the sine case and on real price days. A second attempt goes without, so as to take another path.
+TUNING: Options = {
+    "mu_init": 0.02,
+    "bound_mult_init_method": "mu-based",
+    "constr_mult_init_max": 0.0,  # no least-squares estimate of the first multipliers
+    "barrier_tol_factor": 100.0,  # lower the barrier early: steps may cycle where a converter's loss bends
+    "max_soc": 0,  # second-order corrections
+    "first_hessian_perturbation": 1e-3,
+    "perturb_inc_fact_first": 10.0,
+    "perturb_inc_fact": 4.0,
     "min_refinement_steps": 0,  # refine a step only if its residual asks for it
-    "max_iter": 1000,
 }
 _WARM_START: Options = {
     "warm_start_init_point": "yes",
@@ -36,13 +43,15 @@ _WARM_START: Options = {
 
 def default_options(tol: float, warm: bool) -> Options:
     acceptable = max(tol, min(100.0 * tol, 1e-5))
-    tolerances: Options = {
+    stopping: Options = {
+        "nlp_scaling_method": "none",  # the problem comes scaled
+        "max_iter": 1000,
         "tol": tol,
         "acceptable_tol": acceptable,
         "acceptable_dual_inf_tol": 100.0 * acceptable,
         "acceptable_compl_inf_tol": 100.0 * acceptable,
     }
-    return SAFEGUARDS | _TUNING | tolerances | (_WARM_START if warm else {})
+    return SAFEGUARDS | stopping | (_WARM_START if warm else {})
 
 
 def user_options(given: Any) -> Options:
@@ -71,10 +80,10 @@ def set_options(solver: Any, options: Options) -> None:
         try:
             solver.add_option(name, value)
         except (TypeError, OverflowError):
-            try:
-                solver.add_option(name, float(value) if isinstance(value, int) else None)
-            except TypeError:
-                raise InputError(
-                    f"Ipopt does not accept ipopt_options[{name!r}] = {value!r}. "
-                    "See https://coin-or.github.io/Ipopt/OPTIONS.html."
-                ) from None
+            if isinstance(value, int):  # perhaps for a real option
+                set_options(solver, {name: float(value)})
+                continue
+            raise InputError(
+                f"Ipopt does not accept ipopt_options[{name!r}] = {value!r}. "
+                "See https://coin-or.github.io/Ipopt/OPTIONS.html."
+            ) from None

@@ -60,6 +60,10 @@ class LinearSolver:
         self.name = name
         self.seconds: float | None = None
 
+    def front_end(self) -> Any:
+        """The class that calls Ipopt."""
+        return load_cyipopt().Problem
+
     @contextlib.contextmanager
     def selected(self, options: Options, guard: Guard) -> Iterator[Options]:
         """Give the options that select it, for a solve within this context, and time it."""
@@ -88,12 +92,11 @@ def run_ipopt(
     deadline: float = math.inf,
 ) -> IpoptResult:
     """Solve once. `deadline` is on the clock of `time.perf_counter`."""
-    cyipopt = load_cyipopt()
     started = perf_counter()
     guard = Guard(problem, deadline)
     with guard.watching(), linear_solver.selected(options, guard) as chosen:
         # Never reused: bounds cannot change, an exception sticks, and a solve after `close` crashes.
-        solver = cyipopt.Problem(
+        solver = linear_solver.front_end()(
             int(problem.n), int(problem.m), guard, problem.lb, problem.ub, problem.cl, problem.cu
         )
         try:
