@@ -26,6 +26,8 @@ from ivqnlp.replay import Replay
 from ivqnlp.simulator import simulate, simulate_schedule
 from ivqnlp.solvers.status import Status
 from ivqnlp.studies.backtest import Backtest, backtest
+from ivqnlp.studies.scaling import scaling_profile
+from ivqnlp.studies.scaling_result import ScalingProfile, ScalingRun
 
 __all__ = [
     "Backtest",
@@ -46,6 +48,8 @@ __all__ = [
     "Plan",
     "Problem",
     "Replay",
+    "ScalingProfile",
+    "ScalingRun",
     "Site",
     "SolveError",
     "Stats",
@@ -62,6 +66,7 @@ __all__ = [
     "read_curves",
     "read_schedule",
     "read_series",
+    "scaling_profile",
     "simulate",
     "simulate_schedule",
     "solve",

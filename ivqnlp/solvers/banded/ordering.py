@@ -15,8 +15,8 @@ from ivqnlp._jit import inner, kernel
 from ivqnlp._typing import Ints
 
 _UNREACHED, _IN_FRONT, _ELIMINATED = 0, 1, 2
-_PATIENCE = 24  # eliminations after which a node in the front is taken to be waiting for a hub
-_LEAST_HUB_DEGREE = 16
+_PATIENCE = 12  # eliminations after which a node in the front is taken to be waiting for a hub
+_LEAST_HUB_DEGREE = 8
 
 
 class Groups(NamedTuple):
@@ -48,7 +48,7 @@ def order_nodes(size: int, rows: Ints, columns: Ints) -> Ordering:
     apart = rows != columns
     ends = rows[apart], columns[apart]
     graph = _grouped(size, np.concatenate(ends), np.concatenate(ends[::-1]))
-    hub_degree = max(_LEAST_HUB_DEGREE, 4 * len(graph.node) // size)
+    hub_degree = max(_LEAST_HUB_DEGREE, 2 * len(graph.node) // size)
     sweep = _Sweep(*np.zeros((len(_Sweep._fields), size), np.int32))
     sweep.unreached[:] = np.diff(graph.start)
     order = np.empty(size, np.uint32)
@@ -101,7 +101,7 @@ def _left_behind(sweep: _Sweep, size: int, now: int) -> int:
     """A node that has long been in the front and would bring few others in, or -1."""
     for place in range(size):
         node = sweep.front[place]
-        if now - sweep.entered[node] > _PATIENCE and sweep.unreached[node] <= 1 + size // 8:
+        if now - sweep.entered[node] > _PATIENCE and sweep.unreached[node] <= 1 + size // 2:
             return node
     return -1
 

@@ -31,14 +31,14 @@ def solve_ipopt(
     """Solve `problem`, which has n, m, lb, ub, cl, cu and cyipopt's callbacks.
 
     `duals`, as (mult_g, mult_x_L, mult_x_U), asks for a warm start. `options` are Ipopt's, and override ours.
-    The time limit is checked once an iteration, and leaves out compilation. If the solver that "auto" chose
-    fails, MUMPS starts again without our tuning; iterations and seconds then count both.
+    The time limit is checked once an iteration. If the solver that "auto" chose fails, MUMPS starts again
+    without our tuning; iterations and seconds then count both.
     """
+    deadline = math.inf if time_limit_s is None else perf_counter() + time_limit_s
     linear_solvers.check_name(linear_solver)
     given = checked_options(user_options(options))
     name = linear_solvers.resolve(linear_solver, str(given["hsllib"]) if "hsllib" in given else None)
     settings = default_options(float(tol), warm=duals is not None) | given
-    deadline = math.inf if time_limit_s is None else perf_counter() + time_limit_s
 
     result = run_ipopt(problem, x0, linear_solvers.create(name), TUNING | settings, duals, deadline)
     if result.code == INVALID_OPTION and given:

@@ -67,9 +67,13 @@ def resolve(name: str, hsllib: str | None = None) -> str:
         raise InputError('This Ipopt has no linear solver that works. Use solver="riccati".')
     why = obstacle(name, hsllib)
     if why is not None:
-        working = ", ".join(repr(other) for other in SOLVERS if obstacle(other, hsllib) is None)
-        raise InputError(f"linear_solver {name!r} is not available: {why}. These work here: {working}.")
+        others = ", ".join(map(repr, working(hsllib)))
+        raise InputError(f"linear_solver {name!r} is not available: {why}. These work here: {others}.")
     return name
+
+
+def working(hsllib: str | None = None) -> list[str]:
+    return [name for name in SOLVERS if obstacle(name, hsllib) is None]
 
 
 @functools.cache
@@ -102,7 +106,7 @@ def _missing(solver: LinearSolver, hsllib: str | None) -> str | None:
     if solver.name in _built_in():
         return None
     if solver.name not in _HSL_ROUTINES:
-        return "this Ipopt was built without it; build cyipopt against one that has it"
+        return "not built into this Ipopt; compile cyipopt against a build with more solvers"
     path = hsllib or _DEFAULT_HSLLIB
     mend = 'get Coin-HSL from https://licences.stfc.ac.uk and pass ipopt_options={"hsllib": PATH}'
     try:
