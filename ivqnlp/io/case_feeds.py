@@ -87,7 +87,9 @@ class Feed:
         conversion = Conversion(unit=unit, pv=self.name == "pv_kw", **numbers)
         if unit is not None and conversion.measure.is_price != is_price:
             kind = "a price, such as 'EUR/MWh'" if is_price else "a power or an energy, such as 'kW'"
-            raise self.section.error(f"{table.label(self.column)} is in {unit!r}, but {self.name} is {kind}.")
+            raise self.section.error(
+                f"{table.label(self.column)} is in {unit!r}, but {self.name} is {kind}. Set unit."
+            )
         return conversion
 
 

@@ -62,7 +62,7 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout | None
     with_digits = [at for at in filled if re.search(r"\d", lines[at]) and not COMMENT.match(lines[at])]
     if not with_digits:
         return None
-    sample = [lines[at] for at in with_digits[len(with_digits) // 2 :][-24:]]
+    sample = _sample([lines[at] for at in with_digits])
     separator = separator or _separator(sample, [lines[at] for at in filled])
     sample_rows = [row for row in (split(line, separator) for line in sample) if any(map(is_value, row))]
     if not sample_rows:
@@ -83,6 +83,15 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout | None
     return Layout(separator, names, filled[first - header_rows], filled[first], width, typed)
 
 
+def _sample(lines: list[str]) -> list[str]:
+    """Lines that are likely data: well below any preamble, and richer in digits than a legend is."""
+    dense = [
+        line for line in lines if 3 * len(re.findall(r"\d", line[:200])) > len(re.findall(r"\w", line[:200]))
+    ]
+    lines = dense if 5 * len(dense) > len(lines) else lines
+    return lines[len(lines) // 3 :][-24:]
+
+
 def _separator(sample: list[str], lines: list[str]) -> str:
     """The separator that leaves the most digits in cells that are values."""
 
@@ -91,7 +100,7 @@ def _separator(sample: list[str], lines: list[str]) -> str:
         digits = sum(sum(map(str.isdigit, cell)) for cell in cells if is_value(cell))
         return digits * (0.7 if separator == " " else 1.0)  # spaces also stand inside cells
 
-    present = [mark for mark in SEPARATORS if 2 * sum(mark in line for line in sample) > len(sample)]
+    present = [mark for mark in SEPARATORS if 2 * sum(mark in line for line in sample) >= len(sample)]
     if all(is_number(line.strip()) for line in sample) and not any(map(str.isdigit, lines[0][:1])):
         titles = [line for line in lines if not is_number(line.strip())]
         if titles and not any(mark in titles[-1] for mark in SEPARATORS[:-1]):
@@ -113,6 +122,8 @@ def _first_data_row(rows: list[list[str]], typed: list[int], example: list[str])
 
     def begins_data(at: int, run: int) -> bool:
         row = rows[at]
+        if any(map(is_stamp, example)) and not any(map(is_stamp, row)):
+            return False  # such as ",0", which pandas writes above an unnamed series
         if len(row) == len(example) and values(row) == len(typed) > 1:
             return list(map(is_stamp, cells(row))) == list(map(is_stamp, cells(example))) or run == 1
         return len(row) > typed[-1] and all(map(sound, rows[at : at + run]))

@@ -140,24 +140,21 @@ class Source:
         line = self.timeline
         start, end = line.start[low:high], line.end[low:high]
         following = np.r_[line.start[1:], line.end[-1]][low:high]
-        added = [
-            np.arange(end[at] + max(first - end[at], 0) // step * step, min(following[at], last), step)
-            for at in np.flatnonzero(end < following).tolist()
-            if self._fillable(
-                low + at, min(following[at], last) - max(end[at], first), step := end[at] - start[at]
-            )
-        ]
+        added = []
+        for at in np.flatnonzero((end < following) & (end < last)):
+            step, stop = end[at] - start[at], min(following[at], last)
+            begin = end[at] + max(first - end[at], 0) // step * step
+            if stop - begin > MAX_STEPS * step:
+                raise self.table.error(
+                    line.rows[low + at + 1], "the gap before this row is too long to fill."
+                )
+            added.append(np.arange(begin, stop, step))
         starts = np.concatenate([start, *added])
         order = np.argsort(starts)
         kept = np.r_[values[low:high], np.full(len(starts) - len(start), np.nan)][order]
         edges = np.r_[starts[order], max(end[-1], min(following[-1], last))]
         before = int(end[0] <= first and end[0] < following[0])  # the window starts within a gap
         return edges[before:], kept[before:]
-
-    def _fillable(self, at: int, missing: int, step: int) -> bool:
-        if missing > MAX_STEPS * step:
-            raise self.table.error(self.timeline.rows[at + 1], "the gap before this row is too long to fill.")
-        return missing > 0
 
     def _filled(self, column: int, edges: Ints, kept: Floats, values: Floats, fill: str | None) -> Floats:
         missing, known = np.isnan(kept), ~np.isnan(values)

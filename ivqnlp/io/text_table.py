@@ -2,6 +2,7 @@
 
 import difflib
 import io
+import itertools
 import os
 import re
 import unicodedata
@@ -17,6 +18,7 @@ from ivqnlp.io import decoding, numerals
 from ivqnlp.io.layout import COMMENT, HEAD_LINES, SEPARATORS, WITH_UNIT, Layout, find_layout, is_value
 from ivqnlp.model import validation as check
 
+MAX_COLUMNS = 2000
 _SPARE_COLUMNS = 4  # room for separators that trail some rows
 
 
@@ -164,11 +166,13 @@ def read_table(
         raise InputError(
             f"{source} has no rows of numbers in its first {HEAD_LINES} lines. Give a CSV table."
         )
+    if layout.width > MAX_COLUMNS:
+        raise InputError(f"{source} has over {MAX_COLUMNS} columns. Give a row for each time, not a column.")
     cells, lines = _data_rows(source, text, layout)
     width = max(len(layout.names), 0 if layout.names else layout.width)
     for column in range(width, cells.shape[1]):
-        stray = (cells[column].str.strip() != "").to_numpy()
-        if stray.any():
+        if "".join(cells[column].tolist()).strip():
+            stray = (cells[column].str.strip() != "").to_numpy()
             raise InputError(
                 f"{source}, line {lines[stray.argmax()]}: the row has more than the table's {width} cells. "
                 f"Put quotes around a cell that holds {layout.separator!r}."
@@ -235,18 +239,20 @@ def _data_rows(source: str, text: str, layout: Layout) -> tuple[pd.DataFrame, In
 
     key = cells[layout.typed[0]].str.strip()
     keep = np.ones(len(cells), dtype=bool)
-    header = layout.names[layout.typed[0]] if layout.names else ""
+    header = "".join(layout.names[layout.typed[0] :][:1])
     for row in np.flatnonzero((key == "") | (key == header)):
         content = [cell.strip() for cell in cells.iloc[row]]
         keep[row] = any(content) and content[: len(layout.names)] != (layout.names or None)
-    for row in np.flatnonzero(keep)[::-1]:
-        if (
-            is_value(key.iloc[row])
-            or key.iloc[row][:1].isdigit()
-            or not any(map(str.isalpha, cells.iat[row, 0]))
-        ):
-            break
-        keep[row] = False
-        remark = " ".join(filter(None, cells.iloc[row]))[:60]
-        warnings.warn(f"{source}, line {lines[row]}: left out {remark!r} below the table.", DataWarning, 2)
+
+    def is_remark(row: int) -> bool:
+        return not (is_value(key.iloc[row]) or key.iloc[row][:1].isdigit()) and any(
+            map(str.isalpha, cells.iat[row, 0])
+        )
+
+    if remarks := list(itertools.takewhile(is_remark, np.flatnonzero(keep)[::-1])):
+        keep[remarks] = False
+        remark = " ".join(filter(None, cells.iloc[remarks[-1]]))[:60]
+        more = f" and {len(remarks) - 1} more line(s)" if len(remarks) > 1 else ""
+        message = f"{source}, line {lines[remarks[-1]]}: left out {remark!r}{more} below the table."
+        warnings.warn(message, DataWarning, 2)
     return cells[keep].reset_index(drop=True), lines[keep]

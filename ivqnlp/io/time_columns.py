@@ -22,7 +22,7 @@ _END_NAME = re.compile(
 _TIME_NAME = re.compile(r"time|date|datum|zeit|epoch|unix|^(start|end|from|to|ts|day|period)\b")
 _HOUR_NAME = re.compile(r"(delivery )?(hours?|hr|he|stunde|hora|heure|uur|ora)( ending| beginning)?")
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-_CLOCK = re.compile(r"\d\d?:\d\d(?![\d:.]*,? +\d+[-/.]).*|\d\d? ?[-–] ?\d\d?|\d\d? ?[AP]M", re.I)
+_CLOCK = re.compile(r"\d\d?:\d\d(?![\d:.]*,? +\d+[-/.]).*|\d\d?\s?[-–]\s?\d\d?|\d\d? ?[AP]M", re.I)
 _TO = re.compile(r"\s+(?:[-–—]|to|bis)\s+|(?<=\d)[–—]|(?<=[\dZ])/(?=\d{4}-)", re.I)
 _LOOKS_TIMED = re.compile(r"\d:\d\d|\d[-/]\d|\d\.\d+\.\d")
 _CLOCK_FIRST = re.compile(r"^(\d\d?:[\d:]+),? (\d+[-/.].*)")
@@ -115,6 +115,8 @@ def _written(table: Table, columns: list[int], day_first: bool | None) -> TimeCo
         return None
     full = [at for at in dates if _holds(table, at, re.compile(r"\d[:h]\d\d|T\d|\d{10}").search)]
     full = [at for at in full if table.text(at).nunique() > 1] or full
+    in_utc = [at for at in full if "utc" in fold(table.names[at])]
+    full = full if all(_is_end(table, at) for at in in_utc) else in_utc
     if clocks and all(table.text(at).str.contains(r"[ T]00:00(?::00)?$").all() for at in full):
         clocks.sort(key=lambda at: _is_end(table, at))
         dates.sort(key=lambda at: _is_end(table, at))
@@ -140,7 +142,7 @@ def _one_column(table: Table, column: int, day_first: bool | None) -> TimeColumn
 def _date_and_clock(table: Table, date: int, of_day: int, day_first: bool | None) -> TimeColumns:
     days = table.text(date).str.replace(r"[ T]00:00(:00)?$", "", regex=True)
     days = days.mask(days == "").ffill().fillna("") + " "  # a date may stand only on its day's first row
-    cells = table.text(of_day).str.replace(r"^(\d\d?) ?[-–] ?(\d\d?)$", r"\1:00 - \2:00", regex=True)
+    cells = table.text(of_day).str.replace(r"^(\d\d?)\s?[-–]\s?(\d\d?)$", r"\1:00 - \2:00", regex=True)
     cells, until = _split_interval(cells)
     if (cells == "").any():
         raise table.error(int((cells == "").argmax()), f"{table.label(of_day)} has no time. Give one.")
@@ -177,11 +179,7 @@ def _counts_to_24(cells: "pd.Series[str]") -> bool:
 
 def _start_and_end(table: Table, found: list[TimeColumns]) -> TimeColumns:
     """Choose among columns that each give a time."""
-    absolute = [
-        times
-        for times in found
-        if not np.isnan(times.stamps.offset).any() or "utc" in fold(table.names[times.columns[-1]])
-    ]
+    absolute = [times for times in found if not np.isnan(times.stamps.offset).any()]
     found = absolute or found
     starts = [times for times in found if not times.marks_end] or found
     first = min(starts, key=lambda times: times.stamps.local[0])

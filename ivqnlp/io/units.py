@@ -8,11 +8,17 @@ from ivqnlp.io.text_table import fold
 
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _CENTS = r"c|ct|cts|cents?|eurocents?|p|pence|¢|c€|öre|øre|ore|rp"
+_MONEY = r"eur|euros?|usd|gbp|aud|chf|dkk|nok|sek|[€$£¥₹]"
 _PRICE = re.compile(
     rf"(?:(?P<cents>{_CENTS})|[a-z]{{2,3}}|euros?|[a-z]{{0,2}}[€$£¥₹]|)\.? ?(?:/|per) ?(?P<size>[km]?)wh"
 )
 _POWER = re.compile(
     r"(?P<size>[kmg]?)w(?P<hours>hr?)?(?P<area> ?/ ?m\^?2)?(?: ?(?:/|per) ?(?:interval|step))?"
+)
+_PRICE_IN_NAME = re.compile(
+    rf"(?:(?<![^\W\d])(?P<money>{_CENTS}|{_MONEY})\.? ?(?:/|per)?|/|\bper|price) ?"
+    r"(?P<energy>[km]wh)\b",
+    re.I,
 )
 
 
@@ -36,13 +42,16 @@ def parse_unit(text: Any) -> Unit:
 
 
 def unit_in_name(name: str) -> str | None:
-    """The unit in a column's name: in brackets, or as its last words."""
-    words = name.replace("_", " ").split()
-    endings = [" ".join(words[-3:]), "/".join(words[-2:]), *words[-1:]]
-    if len(words) > 1 and not re.fullmatch(rf"{_CENTS}|eur|usd|gbp|aud|chf|dkk|nok|sek", fold(words[-2])):
-        endings[1] = f"per {words[-1]}" if "price" in fold(name) else ""
-    for text in [*re.findall(r"[\[(]([^\])]*)[\])]", name), *endings]:
-        if _unit(fold(text)) and (text != name or len(name) > 1) and not re.fullmatch("c|p", fold(text)):
+    """The unit in a column's name: a price's anywhere, and any other in brackets or as its last words."""
+    name = name.replace("_", " ")
+    if price := _PRICE_IN_NAME.search(name):
+        return f"{price['money'] or ''}/{price['energy']}"
+    words = name.split()
+    for text in [*re.findall(r"[\[(]([^\]),]*)", name), " ".join(words[-3:]), *words[-1:]]:
+        if _unit(fold(text)) and fold(text) not in (
+            "c",
+            "p",
+        ):  # rather Celsius and power than cents and pence
             return text
     return None
 

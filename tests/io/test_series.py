@@ -1,3 +1,4 @@
+import contextlib
 import datetime
 
 import numpy as np
@@ -244,3 +245,68 @@ def test_day_of_year_and_clock_as_solar_archives_have_them(read):
         series = read(rows, "1000", header="12345\t2024\t1000\t0", fill="linear")
     assert series.index[0] == pd.Timestamp("2024-02-29 22:00")
     assert series.tolist() == [10, 20, 30, 40]
+
+
+# Invented rows in the layouts of common exports, each with the column to read.
+EXPORTS = {
+    "unnamed pandas series": (",0\n2024-01-13 00:00:00,1.5\n2024-01-13 01:00:00,2.5", None),
+    "row numbers": (",time,v\n0,2024-01-13 00:00,1.5\n1,2024-01-13 01:00,2.5", None),
+    "legend below": (
+        "Latitude (decimal degrees):\t45.000\nSlope: 35 deg.\n\ntime,P,G(i)\n20240113:0000,1.5,0.0\n"
+        "20240113:0100,2.5,0.0\n\nP: PV system power (W)\nG(i): irradiance (W/m2)\nT2m: 2-m air temperature"
+        "\nWS10m: 10-m wind speed (m/s)\nInt: 1 means reconstructed\n\n(c) 2001-2024",
+        "P",
+    ),
+    "value first": (
+        "Consumption (kWh), Start, End\n1.5, 2024-01-12T23:00:00Z, 2024-01-13T00:00:00Z\n"
+        "2.5, 2024-01-13T00:00:00Z, 2024-01-13T01:00:00Z",
+        None,
+    ),
+    "meter": (
+        'Name,A\nAddress,"Road, 12345"\nAccount,123\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST\n'
+        "Usage,2024-01-13,00:00,00:59,1.5,kWh,$0.10\nUsage,2024-01-13,01:00,01:59,2.5,kWh,$0.20",
+        "usage",
+    ),
+    "hours without a name": (
+        "In EUR/MWh\n;Hours;SYS;SE1\n13-01-2024;00\xa0-\xa001;1,5;9\n13-01-2024;01\xa0-\xa002;2,5;9",
+        "SYS",
+    ),
+    "formats under the names": (
+        "Date and time,Energy\n[dd.MM.yyyy HH:mm],[Wh]\n13.01.2024 00:00,1.5\n13.01.2024 01:00,2.5",
+        "energy",
+    ),
+    "two clocks": (
+        "datetime_beginning_utc,datetime_beginning_ept,lmp\n1/12/2024 11:00:00 PM,1/12/2024 6:00:00 PM,1.5\n"
+        "1/13/2024 12:00:00 AM,1/12/2024 7:00:00 PM,2.5",
+        None,
+    ),
+    "hour ending": (
+        "Delivery Date,Hour Ending,Flag,Price\n01/13/2024,01:00,N,1.5\n01/13/2024,02:00,N,2.5",
+        None,
+    ),
+    "site above the names": (
+        "Source,ID,City,Latitude,Zone,Elevation\nmodel,123,-,39.7,1,1600\nYear,Month,Day,Hour,Minute,GHI\n"
+        "2024,1,13,0,0,1.5\n2024,1,13,1,0,2.5",
+        "GHI",
+    ),
+    "zones in an interval": (
+        "MTU (CET/CEST),Price\n13/01/2024 00:00:00 - 13/01/2024 01:00:00 (CET),1.5\n"
+        "13/01/2024 01:00:00 (CET) - 13/01/2024 02:00:00 (CET),2.5",
+        None,
+    ),
+    "time of issue": (
+        "issued,time,v\n2024-01-12 12:00,2024-01-13 00:00,1.5\n2024-01-12 12:00,2024-01-13 01:00,2.5",
+        None,
+    ),
+}
+
+
+@pytest.mark.parametrize(("text", "column"), EXPORTS.values(), ids=EXPORTS)
+def test_layouts_of_common_exports(read, text, column):
+    with (
+        pytest.warns(DataWarning, match="line 8: .* and 5 more")
+        if column == "P"
+        else contextlib.nullcontext()
+    ):
+        series = read([], column, header=text, timezone=BERLIN)
+    assert list(series.items()) == [(WINTER[0], 1.5), (WINTER[1], 2.5)]

@@ -108,6 +108,7 @@ def test_a_mark_that_could_be_either_needs_the_option(read):
     [
         ("", "is empty"),
         ("time,price\n", "no rows of numbers"),
+        pytest.param("1," * 3000, "over 2000 columns", id="wide"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
         (CLEAN.replace(".", ","), "line 2: the row has more than the table's 2 cells"),
