@@ -72,6 +72,19 @@ CATALOGUE = {
 }
 
 
+def curve_errors_mv(cell: Cell, curves: list[Curve], judged_soc: tuple[float, float]) -> dict[str, float]:
+    low, high = (soc * cell.capacity_ah for soc in judged_soc)
+    groups = {"all curves": curves} | {f"at {rate[0].current_a:.3g} A": rate for rate in by_rate(curves)}
+    samples = [
+        (cell.voltage(c.charge_ah, c.current_a) - c.voltage_v)[(c.charge_ah >= low) & (c.charge_ah <= high)]
+        for c in curves
+    ]
+    return {what: 1000 * rms_error_v(cell.voltage, group, low, high) for what, group in groups.items()} | {
+        "each logged sample alike": 1000 * _rms(np.concatenate(samples)),
+        "below 5 % SOC": 1000 * rms_error_v(cell.voltage, curves, 0.0, 0.05 * cell.capacity_ah),
+    }
+
+
 def pulse_errors_mv(cell: Cell, data: Path, full_ah: float) -> dict[str, float]:
     """RMS errors at the end of each kind of step of the Leaf's pulse test, which no fit sees."""
     test = pd.read_csv(data / "leaf" / "NissanLeaf-cell-Low-Current-HPPC-25C-2.csv")
@@ -88,7 +101,7 @@ def pulse_errors_mv(cell: Cell, data: Path, full_ah: float) -> dict[str, float]:
         "end of 10 s at -22.5 A": ends & (current_a < -20),
         "every sample": judged,
     }
-    return {kind: _rms(error_mv[chosen & judged]) for kind, chosen in kinds.items()}
+    return {f"pulse test, {kind}": _rms(error_mv[chosen & judged]) for kind, chosen in kinds.items()}
 
 
 def drive_cycle_error_mv(cell: Cell, data: Path) -> float:
@@ -113,26 +126,13 @@ def main() -> None:
         cell = Cell(fit_voltage(curves, smoothing=entry.smoothing), *entry.limits)
         write_cell(cell, args.out / f"{name}.json", source=f"Fitted to measurements by {entry.credit}")
 
-        low, high = (soc * cell.capacity_ah for soc in entry.judged_soc)
-        print(
-            f"{name}: {1000 * rms_error_v(cell.voltage, curves, low, high):.1f} mV RMS, {len(curves)} curves"
-        )
-        for rate in by_rate(curves):
-            print(
-                f"  at {rate[0].current_a:.3g} A: {1000 * rms_error_v(cell.voltage, rate, low, high):.1f} mV"
-            )
-        samples = [
-            (cell.voltage(c.charge_ah, c.current_a) - c.voltage_v)[
-                (c.charge_ah >= low) & (c.charge_ah <= high)
-            ]
-            for c in curves
-        ]
-        print(f"  each logged sample alike: {1000 * _rms(np.concatenate(samples)):.1f} mV")
+        print(f"{name}, {len(curves)} curves: RMS error in mV")
+        errors = curve_errors_mv(cell, curves, entry.judged_soc)
         if name == "nissan_leaf_2013":
-            for kind, error in pulse_errors_mv(cell, args.data, charge_span(curves)[1]).items():
-                print(f"  pulse test, {kind}: {error:.1f} mV")
+            errors |= pulse_errors_mv(cell, args.data, charge_span(curves)[1])
         if name == "a123_26650":
-            print(f"  drive cycle: {drive_cycle_error_mv(cell, args.data):.1f} mV")
+            errors["drive cycle"] = drive_cycle_error_mv(cell, args.data)
+        print(*(f"{error:8.1f}  {what}" for what, error in errors.items()), sep="\n")
 
 
 def _matlab(path: Path) -> dict[str, Any]:

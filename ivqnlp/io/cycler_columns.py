@@ -105,5 +105,6 @@ def _split_unit(header: str, quantity: Quantity) -> tuple[str, str | None]:
     for pattern, unit in quantity.spellings.items():
         # A lone "V" names the voltage, but a lone "A" or "s" could be anything.
         if words and re.fullmatch(pattern, words[-1]) and (len(words) > 1 or len(words[0]) > 2):
-            return "".join(words[:-1]), unit
+            repeated = len(words) > 2 and words[-2] == words[-1]  # in the name and in a row of units
+            return "".join(words[: -1 - repeated]), unit
     return "".join(words), None

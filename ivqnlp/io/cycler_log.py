@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ivqnlp._typing import Floats, Ints
+from ivqnlp._typing import Floats
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io import clock
 from ivqnlp.io.cycler_columns import CURRENT, TIME, VOLTAGE, Quantity, find_column, find_state
+from ivqnlp.io.cycler_sweeps import Log
 from ivqnlp.io.numerals import MISSING
 from ivqnlp.io.stamps import parse_stamps
 from ivqnlp.io.text_table import Table
@@ -21,16 +22,6 @@ _DURATION = r"^(?:(\d+)(?: ?d(?:ays?)?,? *|\.))?(\d+):(\d\d?):(\d\d?(?:[.,]\d*)?
 _DISCHARGING = r"d$|.*(?:dchg|dis|dch\b)"
 _HIGHEST_VOLTAGE_V = 1000.0
 _MOST_MISSING = 0.2
-
-
-class Log(NamedTuple):
-    """Discharge may have either sign in `current_a`. `lines` holds each sample's line in the file."""
-
-    source: str
-    lines: Ints
-    time_s: Floats
-    current_a: Floats
-    voltage_v: Floats
 
 
 class ColumnChoice(NamedTuple):

@@ -6,15 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._typing import Floats, Ints
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.io.cycler_log import Log
 
 _STEADY = 0.015  # how far a constant current may wander, relative to itself
 _FEWEST_SAMPLES = 5
 _SHORTEST_S = 60.0
 _DAY_S = 86400.0
 _CLEAR_MOVE = 0.2  # of a log's voltage range
+
+
+class Log(NamedTuple):
+    """Discharge may have either sign in `current_a`. `lines` holds each sample's line in the file."""
+
+    source: str
+    lines: Ints
+    time_s: Floats
+    current_a: Floats
+    voltage_v: Floats
 
 
 class Sweep(NamedTuple):

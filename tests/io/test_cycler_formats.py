@@ -129,7 +129,7 @@ EXPORTS = {
     "bdf names": text({"test_time_second": T, "voltage_volt": V, "current_ampere": -AMPS}),
     "discharge positive": text(PLAIN),
     "magnitudes with no state": text(PLAIN | {"current_a": AMPS.abs()}),
-    "a row of units": "Time;Current;Voltage\ns;mA;V\n"
+    "a row of units": "Time;Current;Voltage (V)\ns;mA;V\n"
     + text(PLAIN | {"current_a": 1000 * AMPS}, sep=";", header=False),
     "dates, day first": text({"Time": DATES.dt.strftime("%d/%m/%Y %H:%M:%S"), "I (A)": AMPS, "U (V)": V}),
     "dates, month first": text(

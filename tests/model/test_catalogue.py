@@ -62,8 +62,8 @@ def test_the_leaf_against_the_cyclers_own_count_of_charge(measured, rate):
 
 def test_the_leaf_on_the_pulse_test_that_it_never_saw(measured, script):
     errors = script["pulse_errors_mv"](iv.cells.nissan_leaf_2013(), measured, 30.36)
-    assert errors["end of 1 h rests"] < 25
-    assert errors["end of 18 min at 10 A"] < 25
+    assert errors["pulse test, end of 1 h rests"] < 25
+    assert errors["pulse test, end of 18 min at 10 A"] < 25
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "riccati"])
