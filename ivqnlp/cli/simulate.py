@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading("--time-column", type=_column, metavar="COLUMN", help="the column of times, or 'false' for none")
     reading("--fill", choices=("hold", "linear", "zero"), help="how to fill gaps")
     for option in ("sheet", "encoding", "separator", "decimal"):
-        reading(f"--{option}")
+        reading(f"--{option}", help="found from the content unless given")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -58,8 +58,7 @@ def run(args: argparse.Namespace) -> int:
     with summary.kept_warnings() as warned:
         case = read_case(args.case)
         schedule = _read(args, case)
-        side = args.side or ("ac" if schedule.is_ac else "dc")
-        replay = _replay(args, case, schedule, side)
+        replay = _replay(args, case, schedule)
         files = [] if folder is None else _write(folder, replay)
 
     capacity_ah, planned = replay.site.battery.cell.capacity_ah, schedule.planned_soc
@@ -68,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
         rest = {"status": "replayed", "replay": facts, "warnings": warned, "files": files}
         summary.print_json(summary.horizon_facts(replay.forecast) | rest)
         return 0
-    place = "AC power at the converter" if side == "ac" else "DC power at the battery"
+    place = "AC power at the converter" if schedule.is_ac else "DC power at the battery"
     summary.print_rows(
         [
             summary.horizon_row(replay.forecast),
@@ -97,11 +96,11 @@ def _read(args: argparse.Namespace, case: "Case") -> "PowerSchedule":
         case.forecast if case.actual is None else case.actual,
         table_options=given("sheet", "encoding", "separator", "decimal"),
         time_options=given("timezone", "stamps", "day_first", "time_column"),
-        **given("column", "charge_column", "unit", "fill"),
+        **given("column", "charge_column", "side", "unit", "fill"),
     )
 
 
-def _replay(args: argparse.Namespace, case: "Case", schedule: "PowerSchedule", side: str) -> "Replay":
+def _replay(args: argparse.Namespace, case: "Case", schedule: "PowerSchedule") -> "Replay":
     import numpy as np
 
     from ivqnlp.cli.summary import replay_step_s
@@ -116,8 +115,8 @@ def _replay(args: argparse.Namespace, case: "Case", schedule: "PowerSchedule", s
         case.plant or case.site,
         forecast,
         initial_soc=_initial_soc(case, schedule) if args.initial_soc is None else args.initial_soc,
-        battery_kw=power if side == "dc" else None,
-        converter_kw=power if side == "ac" else None,
+        battery_kw=None if schedule.is_ac else power,
+        converter_kw=power if schedule.is_ac else None,
         curtailed_kw=curtailed,
         unserved_kw=unserved,
         step_s=replay_step_s(forecast) if args.step_s is None else args.step_s,

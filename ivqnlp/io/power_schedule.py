@@ -22,7 +22,7 @@ class PowerSchedule:
 
     Attributes:
         column: What was read, as messages name it.
-        is_ac: Whether that column is named as the converter's power.
+        is_ac: Whether it is the converter's AC power, by `side` or else by its name.
         starts_late: Whether the schedule begins after the forecast that it was lined up with.
         planned_soc: The first and the last SOC, if the file is one of ours.
     """
@@ -43,6 +43,7 @@ def read_power_schedule(
     *,
     column: str | int | None = None,
     charge_column: str | int | None = None,
+    side: str | None = None,
     unit: str | None = None,
     fill: str | None = None,
     table_options: dict[str, Any],
@@ -56,7 +57,8 @@ def read_power_schedule(
     times = source.time_columns if source else ()
     named = {bare_name(name).replace(" ", "_"): at for at, name in enumerate(table.names)}
     if column is None:
-        column = next((named[name] + 1 for name in ("battery_kw", "converter_kw") if name in named), None)
+        usual = ("converter_kw", "battery_kw") if side == "ac" else ("battery_kw", "converter_kw")
+        column = next((named[name] + 1 for name in usual if name in named), None)
     at = value_column(table, column, times)
     first = int(clock.from_index([forecast.start])[0]) if forecast.start else 0
     case_edges = clock.step_edges(first, forecast.step_h)
@@ -91,7 +93,7 @@ def read_power_schedule(
         curtailed,
         unserved,
         table.label(at),
-        at == named.get("converter_kw"),
+        side == "ac" if side else at == named.get("converter_kw"),
         bool(edges[0] > case_edges[0]),
         planned,
     )

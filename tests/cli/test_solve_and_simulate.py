@@ -71,6 +71,9 @@ def test_the_first_example_and_its_schedule_replayed(run):
     assert facts["replay"]["cost"] == pytest.approx(bill, abs=1e-4)
     assert abs(facts["replay"]["drift_ah"]) < 0.01
 
+    _, from_ac, _ = run("simulate", DATA / "home.toml", "out/schedule.csv", "--json", "--side=ac")
+    assert from_ac["replay"]["end_soc"] == pytest.approx(facts["replay"]["end_soc"], abs=1e-4)
+
     table[100:].to_csv("rest.csv", index=False)
     _, rest, _ = run("simulate", DATA / "home.toml", "rest.csv", "--json")
     assert rest["replay"]["end_soc"] == pytest.approx(facts["replay"]["end_soc"], abs=1e-3)
