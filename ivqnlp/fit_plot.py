@@ -61,4 +61,6 @@ def _draw_rest_and_limits(axes: Axes, cell: Cell, curves: list[Curve]) -> None:
     axes.locator_params(axis="y", nbins=8)
     drawing.caption(axes, "Voltage, V")
     # Voltage rises with charge, which leaves this corner free.
-    axes.legend(loc="lower right", bbox_to_anchor=(1.0, 0.08), ncols=3, frameon=False, fontsize=8.5)
+    axes.legend(
+        loc="lower right", bbox_to_anchor=(1.0, 0.08), ncols=3, framealpha=1, edgecolor="none", fontsize=8.5
+    )
