@@ -65,7 +65,9 @@ def scaling_profile(
 
     @functools.cache
     def case_at(minutes: float) -> Case:
-        return Case(*sine_case(minutes)) if case is None else read_case(case, step_h=minutes / 60.0)
+        return (
+            Case(**sine_case(minutes)._asdict()) if case is None else read_case(case, step_h=minutes / 60.0)
+        )
 
     formulations = [(model, scheme) for model in models for scheme in ([""] if model == "pe" else schemes)]
     sweep = list(itertools.product(formulations, solvers or _working(options), sorted(lengths, reverse=True)))

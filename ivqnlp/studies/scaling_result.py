@@ -60,7 +60,7 @@ class ScalingProfile:
 
     @property
     def exponents(self) -> dict[Series, float]:
-        """By (model, scheme, solver), the p that best fits time ∝ steps^p; NaN with under two sizes solved."""
+        """By (model, scheme, solver), the p that best fits time ∝ steps^p; NaN if under two sizes solved."""
         return {series: power_law(runs)[0] for series, runs in solved_series(self).items()}
 
     def to_frame(self) -> Any:

@@ -36,7 +36,7 @@ class Ordering(NamedTuple):
 
 class _Sweep(NamedTuple):
     state: Ints
-    unreached: Ints  # how many neighbours of each node are
+    unreached: Ints  # how many neighbours of each node are, apart from leaves such as slacks
     entered: Ints  # when each node joined the front
     front: Ints
     free: Ints  # a stack of nodes with no unreached neighbour, whose elimination costs nothing
@@ -49,10 +49,14 @@ def order_nodes(size: int, rows: Ints, columns: Ints) -> Ordering:
     ends = rows[apart], columns[apart]
     graph = _grouped(size, np.concatenate(ends), np.concatenate(ends[::-1]))
     hub_degree = max(_LEAST_HUB_DEGREE, 2 * len(graph.node) // size)
-    sweep = _Sweep(*np.zeros((len(_Sweep._fields), size), np.int32))
-    sweep.unreached[:] = np.diff(graph.start)
+    degree = np.diff(graph.start)
+    state, unreached, entered, front = np.zeros((4, size), np.int32)
+    unreached[:] = np.diff(np.r_[0, np.cumsum(degree[graph.node] > 1)][graph.start])
+    sweep = _Sweep(state, unreached, entered, front, free=np.zeros(2 * size + 1, np.int32))
+    # The largest hub is in the front from the start, since a sweep along the steps may never meet it.
+    first = int(degree.argmax()) if degree.max() > hub_degree else 0
     order = np.empty(size, np.uint32)
-    width, fill = _sweep(graph, sweep, hub_degree, order)
+    width, fill = _sweep(graph, sweep, first, hub_degree, order)
 
     position = np.empty(size, np.uint32)
     position[order] = np.arange(size)
@@ -87,6 +91,8 @@ def _reach(graph: Groups, sweep: _Sweep, node: int, now: int, size: int, free: i
     sweep.state[node] = _IN_FRONT
     sweep.entered[node] = now
     sweep.front[size] = node
+    if graph.start[node + 1] - graph.start[node] == 1:
+        return size + 1, free
     for edge in range(graph.start[node], graph.start[node + 1]):
         neighbour = graph.node[edge]
         sweep.unreached[neighbour] -= 1
@@ -107,10 +113,11 @@ def _left_behind(sweep: _Sweep, size: int, now: int) -> int:
 
 
 @kernel
-def _sweep(graph: Groups, sweep: _Sweep, hub_degree: int, order: Ints) -> tuple[int, int]:
+def _sweep(graph: Groups, sweep: _Sweep, first: int, hub_degree: int, order: Ints) -> tuple[int, int]:
     state, unreached, _, front, stack = sweep
     count = len(order)
     size = free = cursor = width = fill = now = count - count  # typed as integers, not as the literal 0
+    size, free = _reach(graph, sweep, first, now, size, free)
     while now < count:
         if free > 0:
             free -= 1
@@ -126,8 +133,12 @@ def _sweep(graph: Groups, sweep: _Sweep, hub_degree: int, order: Ints) -> tuple[
                 if cursor == count:  # only hubs are left
                     cursor, hub_degree = 0, 2 * hub_degree
 
-        for edge in range(graph.start[node] - 1, graph.start[node + 1]):
-            joining = node if edge < graph.start[node] else graph.node[edge] + 0
+        if state[node] == _UNREACHED:  # the nodes that this frees go before it
+            stack[free] = node
+            size, free = _reach(graph, sweep, node, now, size, free + 1)
+            continue
+        for edge in range(graph.start[node], graph.start[node + 1]):
+            joining = graph.node[edge] + 0
             if state[joining] == _UNREACHED:
                 size, free = _reach(graph, sweep, joining, now, size, free)
         width = size if size > width else width

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._typing import Floats, Ints
 from ivqnlp.solvers.ipopt.guard import Guard
 from ivqnlp.solvers.ipopt.hooks import doubles, ints
 from ivqnlp.solvers.ipopt.library import ipopt_symbol, load_cyipopt
@@ -51,6 +51,13 @@ def _vector(values: Any, size: int) -> Floats:
     if vector.shape != (size,):
         raise ValueError(f"Ipopt needs {size} values, and was given an array of shape {vector.shape}.")
     return vector
+
+
+def _checked(structure: Any, height: int, width: int) -> Ints:
+    indices = np.array(structure, np.int32).reshape(2, -1)
+    if ((indices < 0) | (indices >= [[height], [width]])).any():
+        raise ValueError("The sparsity structure has an index outside the matrix.")
+    return indices
 
 
 class DirectProblem:
@@ -92,37 +99,32 @@ def _callbacks(guard: Guard, n: int, m: int) -> tuple[Any, ...]:
     """In the order that `CreateIpoptProblem` takes them, and then the one for each iteration."""
     objective, gradient, constraints = guard.objective, guard.gradient, guard.constraints
     jacobian, hessian = guard.jacobian, guard.hessian
+    jacobian_structure = _checked(guard.jacobianstructure(), m, n)
+    hessian_structure = _checked(guard.hessianstructure(), n, n)
 
     def fill(address: int, size: int, evaluate: Callable[..., Any], x: int, *more: Any) -> bool:
+        out = doubles(address, size)
         try:
-            doubles(address, size)[:] = evaluate(doubles(x, n).copy(), *more)  # a traceback may outlive x
+            out[:] = evaluate(doubles(x, n).copy(), *more)  # a copy, as a traceback may outlive x
         except BaseException as error:
-            guard.keep(error)  # unless this is the guard's refusal, and it has the cause
-            return False
+            guard.keep(error.with_traceback(None))
+            out.fill(0.0)
         return True
 
-    def fill_structure(structure: Any, size: int, rows: int, columns: int, height: int) -> bool:
-        try:
-            for address, indices, limit in zip((rows, columns), structure, (height, n), strict=True):
-                filled = ints(address, size)
-                filled[:] = indices
-                if size and not 0 <= filled.min() <= filled.max() < limit:
-                    raise IndexError("The sparsity structure has an index outside the matrix.")
-        except BaseException as error:
-            guard.keep(error)
-            return False
+    def fill_structure(structure: Ints, size: int, rows: int, columns: int) -> bool:
+        ints(rows, size)[:], ints(columns, size)[:] = structure
         return True
 
     def at_jacobian(_n: int, x: int, _new: bool, _m: int, size: int, *arrays: int) -> bool:
         rows, columns, values, _ = arrays
         if values is None:
-            return fill_structure(guard.jacobianstructure(), size, rows, columns, m)
+            return fill_structure(jacobian_structure, size, rows, columns)
         return fill(values, size, jacobian, x)
 
     def at_hessian(_n: int, x: int, _new: bool, weight: float, _m: int, y: int, *rest: int) -> bool:
         _, size, rows, columns, values, _ = rest
         if values is None:
-            return fill_structure(guard.hessianstructure(), size, rows, columns, n)
+            return fill_structure(hessian_structure, size, rows, columns)
         return fill(values, size, hessian, x, doubles(y, m).copy(), weight)
 
     return (

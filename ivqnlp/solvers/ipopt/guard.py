@@ -1,7 +1,8 @@
 """Callbacks that never raise into Ipopt.
 
 cyipopt swallows an exception in `hessian`, and carries on with unset values after one elsewhere. So the
-first exception is kept, Ipopt is told to stop, and it is raised once Ipopt has returned.
+first exception is kept, and raised once Ipopt has returned. Until Ipopt can be stopped, at the end of the
+iteration, it gets zeros: reporting a failed evaluation of the constraints crashes Ipopt 3.14.11.
 """
 
 import contextlib
@@ -13,9 +14,8 @@ from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import Any
 
-from ivqnlp.solvers.ipopt.library import load_cyipopt
+import numpy as np
 
-_EVALUATIONS = ("objective", "gradient", "constraints", "jacobian", "hessian")
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGALRM") if hasattr(signal, name)]
 
 
@@ -29,15 +29,13 @@ class Guard:
         self.dual_residual = float("nan")
         self.seconds = 0.0
         self._deadline = deadline
-        self._refusal = load_cyipopt().CyIpoptEvaluationError
-        self._problem = problem
         self._jacobian_structure = problem.jacobianstructure()
         self._hessian_structure = problem.hessianstructure()
-
-    def __getattr__(self, name: str) -> Callable[..., Any]:
-        if name not in _EVALUATIONS:
-            raise AttributeError(name)
-        return functools.partial(self._evaluate, getattr(self._problem, name))
+        self.objective = functools.partial(self._evaluate, problem.objective, ())
+        self.gradient = functools.partial(self._evaluate, problem.gradient, problem.n)
+        self.constraints = functools.partial(self._evaluate, problem.constraints, problem.m)
+        self.jacobian = functools.partial(self._evaluate, problem.jacobian, len(self._jacobian_structure[0]))
+        self.hessian = functools.partial(self._evaluate, problem.hessian, len(self._hessian_structure[0]))
 
     def jacobianstructure(self) -> Any:
         return self._jacobian_structure
@@ -65,11 +63,15 @@ class Guard:
             if threading.current_thread() is threading.main_thread():
                 self._defer_signals(stack)
             _mute_cyipopt(stack)
-            yield
+            try:
+                yield
+            finally:
+                # They refer back to this object, which would keep the problem alive until a collection.
+                del self.objective, self.gradient, self.constraints, self.jacobian, self.hessian
         if self.error is not None:
             raise self.error
 
-    def _evaluate(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _evaluate(self, function: Callable[..., Any], shape: Any, *arguments: Any) -> Any:
         if self.error is None:
             started = perf_counter()
             try:
@@ -78,7 +80,7 @@ class Guard:
                 self.keep(error)
             finally:
                 self.seconds += perf_counter() - started
-        raise self._refusal
+        return np.zeros(shape)
 
     def _defer_signals(self, stack: contextlib.ExitStack) -> None:
         # Python raises Ctrl-C on entering a callback, before any `try` of ours can catch it.

@@ -25,7 +25,6 @@ class HookedSolver(LinearSolver):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.seconds: float = 0.0
-        self.failure: Exception | None = None
         self._guard: Guard | None = None
 
     @classmethod

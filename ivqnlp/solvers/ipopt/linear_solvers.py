@@ -88,7 +88,7 @@ def obstacle(name: str, hsllib: str | None = None) -> str | None:
     )
     if proves_itself(solver, library):
         return None
-    cause = f" ({solver.failure!r})" if isinstance(solver, HookedSolver) and solver.failure else ""
+    cause = f" ({solver.failure!r})" if solver.failure else ""
     hint = (
         "; set OMP_CANCELLATION=TRUE and OMP_PROC_BIND=TRUE before Python starts" if name == "spral" else ""
     )

@@ -20,6 +20,7 @@ from ivqnlp.solvers.status import Status
 Duals = tuple[Floats, Floats, Floats]
 
 INVALID_OPTION = -12
+_REPORT_LEVEL = 3  # the least at which Ipopt prints its times
 _STATUSES = {
     0: Status.SOLVED,
     1: Status.SOLVED,  # "acceptable", which our options make nearly as strict
@@ -59,6 +60,7 @@ class LinearSolver:
     def __init__(self, name: str) -> None:
         self.name = name
         self.seconds: float | None = None
+        self.failure: Exception | None = None  # in our own code, behind a hook
 
     def front_end(self) -> Any:
         """The class that calls Ipopt."""
@@ -72,10 +74,11 @@ class LinearSolver:
             if self.name == "ma27":
                 stack.enter_context(MA27.holding())  # the real one, even while another thread wants ours
             # Ipopt tells the time of its own solvers only in its report, to the millisecond.
-            if "output_file" not in options and ipopt_version() >= (3, 14):
+            quiet = "output_file" not in options and int(options["print_level"]) < _REPORT_LEVEL
+            if quiet and ipopt_version() >= (3, 14):
                 with contextlib.suppress(OSError):
                     folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-                    report: Options = {"file_print_level": 3, "print_timing_statistics": "yes"}
+                    report: Options = {"file_print_level": _REPORT_LEVEL, "print_timing_statistics": "yes"}
                     options = report | options | {"output_file": str(Path(folder, "report.txt"))}
             yield options
             with contextlib.suppress(OSError, KeyError):
@@ -110,8 +113,11 @@ def run_ipopt(
         seconds["linear_solver"] = linear_solver.seconds
     seconds["ipopt"] = max(0.0, perf_counter() - started - sum(seconds.values()))
     status = _STATUSES.get(info["status"], Status.FAILED)
-    if guard.timed_out and status is not Status.SOLVED:
-        status = Status.TIME_LIMIT
+    message = info["status_msg"].decode()
+    if status is not Status.SOLVED and guard.timed_out:
+        status, message = Status.TIME_LIMIT, "The time limit was reached."
+    elif status is not Status.SOLVED and linear_solver.failure is not None:
+        status, message = Status.FAILED, f"The linear solver raised {linear_solver.failure!r}."
     return IpoptResult(
         x=x,
         mult_g=info["mult_g"],
@@ -119,7 +125,7 @@ def run_ipopt(
         mult_x_U=info["mult_x_U"],
         status=status,
         code=info["status"],
-        message="The time limit was reached." if status is Status.TIME_LIMIT else info["status_msg"].decode(),
+        message=message,
         iterations=guard.iterations,
         linear_solver=linear_solver.name,
         dual_residual=guard.dual_residual,
