@@ -53,9 +53,9 @@ def main() -> None:
         seconds = time.perf_counter() - began
         unsolved = sum(status is not iv.Status.SOLVED for status in result.statuses)
         print(
-            f"| {name} | {len(believed):,} | {seconds:.1f} | {result.cost:.2f} | {result.no_battery_cost:.2f} "
-            f"| {result.perfect_foresight_cost:.2f} | {result.cycles:.0f} | {len(result.violations)} "
-            f"| {unsolved} | {1000 * np.median(result.solve_s):.2f} |",
+            f"| {name} | {len(believed):,} | {seconds:.1f} | {result.cost:.2f} "
+            f"| {result.no_battery_cost:.2f} | {result.perfect_foresight_cost:.2f} | {result.cycles:.0f} "
+            f"| {len(result.violations)} | {unsolved} | {1000 * np.median(result.solve_s):.2f} |",
             flush=True,
         )
 

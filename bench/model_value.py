@@ -18,17 +18,19 @@ from ivqnlp.studies.cases import leaf_site
 
 SITE = leaf_site()
 INITIAL_SOC = 0.5
+EFFICIENCIES = (0.985, 0.98, 0.975, 0.97)  # one way
 CELL_LIMITS = ("voltage", "current", "soc", "battery_kw")
 
 
 @dataclasses.dataclass(frozen=True)
 class Derating:
-    """What a PE planner is told: an SOC window, and a share of each current limit."""
+    """What a PE planner is told: an SOC window, a share of each current limit, and an efficiency."""
 
     min_soc: float
     max_soc: float
     charge: float
     discharge: float
+    efficiency: float
 
     def site(self) -> iv.Site:
         cell = SITE.battery.cell
@@ -37,7 +39,9 @@ class Derating:
             max_charge_current_a=self.charge * cell.max_charge_current_a,
             max_discharge_current_a=self.discharge * cell.max_discharge_current_a,
         )
-        battery = dataclasses.replace(SITE.battery, cell=cell, min_soc=self.min_soc, max_soc=self.max_soc)
+        battery = dataclasses.replace(
+            SITE.battery, cell=cell, min_soc=self.min_soc, max_soc=self.max_soc, pe_efficiency=self.efficiency
+        )
         return dataclasses.replace(SITE, battery=battery)
 
 
@@ -53,7 +57,7 @@ def breaks_cell_limits(plan: iv.Plan) -> bool:
 def best_safe_derating(days: list[iv.Forecast]) -> Derating:
     """Of a grid of deratings, the one that promises most on a sample of days and is safe on all of them."""
     grid = itertools.product(
-        (0.04, 0.06, 0.08, 0.10, 0.12, 0.15, 0.2), (1.0, 0.98, 0.96, 0.94, 0.92, 0.9), (0.9, 0.85), (1.0, 0.3)
+        np.arange(5, 40, 5) / 100, np.arange(70, 100, 5) / 100, (0.9,), (1.0, 0.3), EFFICIENCIES
     )
     sites = {derating: derating.site() for derating in itertools.starmap(Derating, grid)}
     sample, suspects = days[:: max(1, len(days) // 12)], list(days)
@@ -100,9 +104,10 @@ def main() -> None:
         "IVQ, safe": (SITE, {"scheme": "safe"}),
     }
     print(
-        "| Planner | Promised, EUR | Realised, EUR | Not delivered, kWh | Days beyond a cell limit without a BMS "
-        "| Days with a violation behind the BMS |\n|---|---|---|---|---|---|"
+        "| Planner | Promised, EUR | Realised, EUR | Not delivered, kWh "
+        "| Days beyond a cell limit without a BMS | Days with a violation behind the BMS |"
     )
+    print("|---" * 6 + "|")
     for name, (site, options) in planners.items():
         total = year(site, days, **options)
         print(
@@ -113,7 +118,7 @@ def main() -> None:
     print(
         f"\n{len(days)} days at {args.step_min:g} min. Derated PE: SOC {derating.min_soc:.0%} to "
         f"{derating.max_soc:.0%}, {derating.charge:.0%} of the charge and {derating.discharge:.0%} of the "
-        "discharge limit."
+        f"discharge limit, {derating.efficiency:.1%} efficient each way."
     )
 
 

@@ -33,10 +33,12 @@ def stacked_panels(heights_in: Sequence[float], title: str, subtitle: str = "") 
     """Panels on one x axis. Margins are fixed, because a layout engine would double the drawing time."""
     width, left, right, top, gap, bottom = 10.0, 0.7, 0.25, 0.98 if subtitle else 0.76, 0.42, 0.55
     height = top + sum(heights_in) + gap * (len(heights_in) - 1) + bottom
-    figure = Picture(figsize=(width, height), dpi=110, facecolor="white", layout="none")
+    figure = Picture(figsize=(width, height), dpi=110, facecolor="white")
+    figure.set_layout_engine("none")
     plain: dict[str, Any] = {"va": "top", "parse_math": False, "usetex": False}
     figure.text(left / width, 1 - 0.16 / height, title, size=13, weight="bold", color=INK, **plain)
-    figure.text(left / width, 1 - 0.42 / height, subtitle, size=9.5, color=GREY, **plain)
+    points = min(9.5, 1250 / (len(subtitle) + 1))  # a long one shrinks to fit
+    figure.text(left / width, 1 - 0.42 / height, subtitle, size=points, color=GREY, **plain)
     panels: list[Axes] = []
     base = height - top + gap
     for panel_height in heights_in:
@@ -128,8 +130,10 @@ def held(edges: Floats, values: Floats) -> tuple[Floats, Floats]:
 def stairs(
     axes: Axes, edges: Floats, values: Floats, color: str, label: str | None = None, **look: Any
 ) -> None:
-    weight = 1.4 if len(values) <= 400 else 0.8
-    axes.plot(*held(edges, values), color=color, label=label, **{"linewidth": weight, **look})
+    look = {"linewidth": 1.4 if len(values) <= 400 else 0.8, **look}
+    if len(values) > MOST_POINTS:  # so dense that a solid line would hide what lies under it
+        look |= {"linewidth": 0.3, "alpha": 0.6}
+    axes.plot(*held(edges, values), color=color, label=label, **look)
 
 
 def area(axes: Axes, edges: Floats, values: Floats, color: str, label: str, alpha: float) -> None:

@@ -15,6 +15,7 @@ from ivqnlp.model.forecast import Forecast
 from ivqnlp.plan import Plan
 from ivqnlp.plant.watch import Violation
 from ivqnlp.replay import Replay
+from ivqnlp.simulator import require_values
 
 PANEL_HEIGHTS_IN = (0.85, 1.5, 0.95, 0.95, 0.95)  # price, power, SOC, voltage, current
 
@@ -22,7 +23,7 @@ PANEL_HEIGHTS_IN = (0.85, 1.5, 0.95, 0.95, 0.95)  # price, power, SOC, voltage, 
 @check.strict_keywords
 def plot_plan(plan: Plan, replay: Replay | None = None) -> Figure:
     """Prices, power, SOC, and voltage and current against their limits; with a replay, both together."""
-    check.instance("plan", plan, Plan)
+    require_values(plan)
     if replay is not None:
         if not np.array_equal(check.instance("replay", replay, Replay).forecast.step_h, plan.forecast.step_h):
             raise InputError("The replay has other steps than the plan. Pass simulate(plan).")
@@ -79,7 +80,7 @@ def verdict(violations: Sequence[Violation]) -> str:
     if not violations:
         return "every limit kept"
     names = list(dict.fromkeys(violation.limit for violation in violations))
-    listed = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+    listed = ", ".join(names[:2]) + (", ..." if len(names) > 2 else "")
     return f"{len(violations):,} violation{'s' * (len(violations) > 1)} ({listed})"
 
 
@@ -103,7 +104,9 @@ def _plot(plan: Plan | None, replay: Replay | None, shown: Plan | Replay) -> Fig
         color, label, width = (draw.BLUE, None, 1.4) if replay is None else (draw.AMBER, "planned", 2.2)
         draw.line(soc, edges, 100 * plan.soc, color, label, linewidth=width + 0.8 * bool(label), zorder=1.9)
         for axes, values in ((voltage, plan.voltage_v), (current, plan.current_a)):
-            draw.stairs(axes, edges, values, color, label and "planned mean", linewidth=width, zorder=1.9)
+            draw.stairs(
+                axes, edges, values, color, label and "planned mean", linewidth=width, zorder=1.9, snap=False
+            )
     finish_cell_panels(panels[2:], shown.site.battery)
     return figure
 
@@ -135,4 +138,6 @@ def _headings(plan: Plan | None, replay: Replay | None) -> tuple[str, str]:
     if replay is None:
         return "Plan", "  ·  ".join(facts)
     facts += [f"realised bill {money(replay.cost)}", verdict(replay.violations)]
+    if replay.undelivered_kwh > 1e-3 * replay.site.battery.nominal_kwh:
+        facts.insert(-1, f"{replay.undelivered_kwh:,.4g} kWh not delivered")
     return "Replay" if plan is None else "Plan and replay", "  ·  ".join(facts)

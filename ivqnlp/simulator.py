@@ -37,7 +37,7 @@ def simulate(
         rule: "trapezoidal", of second order, or the paper's "forward" Euler.
         site: Replay on this site, from the same SOC, instead of the plan's own.
     """
-    check.instance("plan", plan, Plan)
+    require_values(plan)
     site = plan.site if site is None else check.instance("site", site, Site)
     orders = [
         _per_step(f"plan.{name}", getattr(plan, name), plan.forecast)
@@ -84,6 +84,13 @@ def simulate_schedule(
         requested = ac_kw + site.converter.loss_kw(ac_kw) - dc_pv_kw
     orders = [requested, curtailed, unserved]
     return _replay(site, forecast, None, initial_soc, orders, step_s, enforce_limits, rule)
+
+
+def require_values(plan: Plan) -> None:
+    if not check.instance("plan", plan, Plan).ok and np.isnan(plan.battery_kw).all():
+        raise InputError(
+            f"The plan holds no schedule: its status is {plan.status.value!r}. Check plan.ok first."
+        )
 
 
 def simulator_steps(forecast: Forecast, step_s: float, most: float = MAX_SIMULATOR_STEPS) -> Ints:

@@ -8,12 +8,14 @@ from scipy.optimize import brentq
 
 from ivqnlp.errors import InputError
 from ivqnlp.model.battery import Battery
+from ivqnlp.model.catalogue import cells
 from ivqnlp.model.catalogue.converters import sunny_boy_storage
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.converter import Converter
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import DemandCharge, Site
-from ivqnlp.simulator import simulate_schedule
+from ivqnlp.planning import solve
+from ivqnlp.simulator import simulate, simulate_schedule
 from ivqnlp.studies.cases import leaf_site
 
 LEAF = leaf_site(rated_kw=100, grid_kw=100)
@@ -130,6 +132,18 @@ def test_running_empty_or_full_is_reported_and_bounded(rule, step_s):
     assert replay.battery_kw[-1] == 5.0
 
 
+@pytest.mark.parametrize("cell", [cells.nissan_leaf_2013, cells.a123_26650, cells.lg_m50])
+@pytest.mark.parametrize("step_s", [5, 900])
+def test_no_catalogue_cell_runs_away_under_a_wild_schedule(cell, step_s):
+    site = Site(Battery(cell(), 100, 10), sunny_boy_storage(25))
+    power_kw = np.random.default_rng(0).normal(0, 2 * site.battery.nominal_kwh, 300)
+    replay = run(site, power_kw, 0.25, soc=0.0, step_s=step_s)
+    assert np.isfinite([replay.voltage_v, replay.current_a, replay.start_current_a]).all()
+    assert -0.1001 < replay.soc.min() < 0 < 1 < replay.soc.max() < 1.1001
+    assert replay.voltage_v.min() >= cell().min_voltage_v / 2
+    assert run(site, power_kw, 0.25, soc=0.0, step_s=step_s, enforce_limits=True).soc.min() >= 0
+
+
 def test_the_bms_charges_at_constant_current_and_then_constant_voltage():
     # v = 3.2 + 0.1 q - 0.01 i meets 4.2 V at 15 A and 8.5 Ah; the current then decays in 0.1 h.
     replay = run(simple_site(ocv_v=(3.2, 4.2)), [-100.0], 0.5, soc=0.7, enforce_limits=True)
@@ -240,3 +254,38 @@ def test_a_replay_run_in_parts_is_the_same(monkeypatch):
 def test_bad_input_is_named(options, message):
     with pytest.raises(InputError, match=message):
         simulate_schedule(LEAF, Forecast([1, 1], 1, 1), **{"initial_soc": 0.5, "battery_kw": 1.0, **options})
+
+
+def arbitrage_day():
+    price = 0.2 + 0.15 * np.sin(np.arange(24) * np.pi / 4)
+    return Forecast(
+        1.0, price + 0.02, price, load_kw=1.5, pv_kw=np.maximum(0, 45 * np.sin(np.arange(24) / 4))
+    )
+
+
+@pytest.mark.parametrize("enforce", [False, True])
+def test_a_safe_plan_comes_true(enforce):
+    plan = solve(leaf_site(), arbitrage_day(), initial_soc=0.5, solver="riccati")
+    replay = simulate(plan, enforce_limits=enforce)
+    assert plan.curtailed_kw.max() > 1
+    assert replay.violations == ()
+    assert abs(replay.drift_ah) < 1e-3
+    assert replay.cost == pytest.approx(plan.cost, rel=1e-4)
+    assert replay.converter_kw == pytest.approx(plan.converter_kw, abs=2e-3)
+
+
+def test_a_plan_overdraws_a_smaller_cell_on_another_site():
+    site = leaf_site()
+    plan = solve(site, arbitrage_day(), initial_soc=0.5, solver="riccati")
+    battery = dataclasses.replace(site.battery, cell=site.battery.cell.aged(capacity_factor=0.9))
+    replay = simulate(plan, site=dataclasses.replace(site, battery=battery))
+    assert replay.charge_ah[0] == pytest.approx(0.5 * 0.9 * 29, abs=0.02)
+    assert replay.drift_ah == pytest.approx(plan.soc[-1] * 0.9 * 29 - replay.charge_ah[-1])
+    assert "min_voltage_v" in {violation.limit for violation in replay.violations}
+
+
+def test_an_unsolved_plan_is_refused():
+    island = dataclasses.replace(leaf_site(), import_limit_kw=0)
+    plan = solve(island, Forecast([4.0], 1, 1, load_kw=20), initial_soc=0.5, solver="riccati", check=False)
+    with pytest.raises(InputError, match="status is 'infeasible'"):
+        simulate(plan)

@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     tables = (paper.drift_table(sine), paper.statistics_table(sine), paper.smoothing_table(smoothing))
     site = sine["safe"][0].plan.site
     pictures = (
-        curves and figures.voltage_fits(curves),
+        figures.voltage_fits(curves) if curves else None,
         figures.converter_curves(site.converter),
         figures.efficiency_maps(site),
         figures.cycling(sine),
@@ -66,8 +66,7 @@ def run(args: argparse.Namespace) -> int:
 
     for heading, table in zip(_TABLES.values(), tables, strict=True):
         print(f"{heading}\n\n{paper.markdown(table)}\n")
-    stats = sine["trapezoidal"][-1].plan.stats
-    print(f"Solver: {stats.solver}" + (f" with {stats.linear_solver}." if stats.linear_solver else "."))
+    print(f"Table 5 was solved by {paper.solvers_used(sine)}.")
     print(f"Stand-ins: the converter is an SBS3.8-US-10. {source}.")
     if curves is None:
         print("Fig. 2 needs the measured curves: give --cell-data DIR.")
@@ -81,7 +80,7 @@ def _leaf_curves(folder: Path) -> "list[Curve]":
     paths = sorted(folder.glob("[123]C-*.csv"))
     if not paths:
         raise InputError(
-            f"--cell-data: {folder} has no 1C-, 2C- or 3C-*.csv. Name the folder of the Leaf cell's discharge "
+            f"--cell-data: {folder} has no 1C-, 2C- or 3C-*.csv. Name the folder of the Leaf cell's "
             "tests (doi:10.5281/zenodo.2580327); `ivqnlp fit` takes other cells."
         )
     return read_curves(paths)

@@ -3,15 +3,18 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ivqnlp._jit import inline, inner
 from ivqnlp.model import validation as check
 from ivqnlp.model.battery import Battery
+from ivqnlp.model.cell import Cell
 from ivqnlp.splines.kernels import surface_at
 from ivqnlp.splines.tables import SurfaceTable
 
 END_WEIGHTS = {"trapezoidal": 0.5, "forward": 0.0}  # the share of a step that runs at its final current
 OVERRUN_SOC = 0.1  # how far past empty or full an unprotected cell goes before it stops
-_AIM = 1e-8  # a cut lands this far inside its limit, relative to the limit's scale
+_AIM = 1e-6  # a cut lands this far inside its limit, in the units of `_headroom`
 
 
 class CellLimits(NamedTuple):
@@ -62,13 +65,18 @@ def battery_model(
 ) -> BatteryModel:
     """The first argument of `battery_step`. The options are those of `simulate`."""
     cell = check.instance("battery", battery, Battery).cell
-    if check.switch("enforce_limits", enforce_limits):
-        stops = cell_limits(battery)
-    else:
-        lowest_ah, highest_ah = -OVERRUN_SOC * cell.capacity_ah, (1.0 + OVERRUN_SOC) * cell.capacity_ah
-        stops = CellLimits(cell.min_voltage_v / 2, math.inf, math.inf, math.inf, lowest_ah, highest_ah)
+    stops = cell_limits(battery) if check.switch("enforce_limits", enforce_limits) else _physical_stops(cell)
     end_weight = END_WEIGHTS[check.choice("rule", rule, END_WEIGHTS)]
     return BatteryModel(cell.voltage._table, stops, cell.capacity_ah, 1000.0 / battery.cell_count, end_weight)
+
+
+def _physical_stops(cell: Cell) -> CellLimits:
+    """Where an unprotected cell stops. Below empty a steep surface soon reaches 0 V, even at rest."""
+    collapsed_v = cell.min_voltage_v / 2
+    below_ah = np.linspace(0.0, -OVERRUN_SOC * cell.capacity_ah, 101)
+    alive = np.logical_and.accumulate(cell.voltage(below_ah, 0.0) > collapsed_v)
+    lowest_ah, highest_ah = float(below_ah[alive].min(initial=0.0)), (1.0 + OVERRUN_SOC) * cell.capacity_ah
+    return CellLimits(collapsed_v, math.inf, math.inf, math.inf, lowest_ah, highest_ah)
 
 
 @inline
@@ -92,10 +100,15 @@ def at_charge(charge_ah: float, guess_a: float) -> BatteryStep:
 @inline
 def next_step(model: BatteryModel, last: BatteryStep, request_kw: float, step_s: float) -> BatteryStep:
     """`battery_step` from where `last` ended, which at an unchanged power costs one look at the surface."""
-    step = _hold(model, last, request_kw, step_s)
-    if request_kw == 0.0 or _keeps_stops(_headroom(model, step, request_kw > 0.0)):
-        return step
-    return _cut(model, last, step, step_s)
+    # After a cut, try the last power first: it is cheap, and if it is refused, so is the request.
+    power_kw = last.battery_kw if 0.0 < last.battery_kw * request_kw < request_kw * request_kw else request_kw
+    while True:
+        step = _hold(model, last, power_kw, step_s)
+        if request_kw != 0.0 and not _keeps_stops(_headroom(model, step, request_kw > 0.0)):
+            return _cut(model, last, step, step_s)
+        if not abs(power_kw) < abs(request_kw):
+            return step
+        power_kw = request_kw
 
 
 @inner
@@ -112,6 +125,8 @@ def _operating_point(
     for _ in range(80):
         current = sign * size
         f = surface_at(voltage, charge_ah - lag_h * current, current)
+        if power_w == 0.0:
+            return 0.0, f.value
         volts_per_amp = f.dy - lag_h * f.dx
         missing = abs(power_w) - size * f.value
         slope = f.value + current * volts_per_amp
@@ -151,7 +166,7 @@ def _hold(model: BatteryModel, last: BatteryStep, power_kw: float, step_s: float
 
 @inline
 def _headroom(model: BatteryModel, step: BatteryStep, discharging: bool) -> tuple[float, float, float]:
-    """How far voltage, current and charge stay from the stops ahead, scaled. The last is NaN on collapse."""
+    """The distance to the stops ahead, in V, C-rate and ‰ of SOC. The last is NaN on collapse."""
     stops = model.stops
     if discharging:
         volts = _least(step.voltage_v, step.start_voltage_v) - stops.min_voltage_v
@@ -161,7 +176,7 @@ def _headroom(model: BatteryModel, step: BatteryStep, discharging: bool) -> tupl
         volts = stops.max_voltage_v + _least(-step.voltage_v, -step.start_voltage_v)
         amps = stops.max_charge_current_a + _least(step.current_a, step.start_current_a)
         charge = stops.max_charge_ah - step.charge_ah
-    return volts, amps / model.capacity_ah, charge / model.capacity_ah
+    return volts, amps / model.capacity_ah, 1000.0 * charge / model.capacity_ah
 
 
 @inline
@@ -173,11 +188,12 @@ def _keeps_stops(headroom: tuple[float, float, float]) -> bool:
 def _cut(model: BatteryModel, last: BatteryStep, refused: BatteryStep, step_s: float) -> BatteryStep:
     """The step at the largest power that keeps the stops, by false position between rest and `refused`."""
     discharging = refused.battery_kw > 0.0
-    kept = _hold(model, last, 0.0, step_s)
+    rest_v = surface_at(model.voltage, last.charge_ah, 0.0).value
+    kept = BatteryStep(0.0, last.charge_ah, 0.0, rest_v, 0.0, rest_v)
     for attempt in range(64):
         room, lack = _headroom(model, kept, discharging), _headroom(model, refused, discharging)
         gap_kw = refused.battery_kw - kept.battery_kw
-        pinned = abs(gap_kw) <= _AIM * abs(kept.battery_kw)
+        pinned = abs(gap_kw) <= 1e-8 * abs(kept.battery_kw)
         if pinned or _least(room[0], _least(room[1], room[2])) <= 2.0 * _AIM:
             break
         share = 0.5  # halving is slow but sure

@@ -124,7 +124,7 @@ def energy_costs(forecast: Forecast, import_kw: Floats, export_kw: Floats) -> Fl
 
 
 def no_battery_import_kw(site: Site, forecast: Forecast) -> Floats:
-    """Net import with no battery. The converter stays only for PV on its DC bus, and PV is run at its best."""
+    """Net import with no battery. PV is run at its best; the converter stays only for PV on its DC bus."""
     least_kw, most_kw = forecast.load_kw - forecast.pv_kw, forecast.load_kw
     if site.pv_bus == "dc" and forecast.pv_kw.any():
         converter = site.converter

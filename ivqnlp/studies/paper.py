@@ -1,7 +1,8 @@
 """The runs behind the results of Aaslid et al. (doi:10.1016/j.est.2020.101979), and their tables."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ivqnlp.plan import Plan
 from ivqnlp.planning import solve
@@ -42,8 +43,8 @@ Table = list[list[str]]  # the first row is the header
 SineTrials = dict[str, list[Trial]]  # by scheme, for each of STEPS_MIN
 
 
-def trial(study: Study, rule: str, **options: str | None) -> Trial:
-    plan = solve(study.site, study.forecast, initial_soc=study.initial_soc, end=study.end, **options)  # type: ignore[arg-type]
+def trial(study: Study, rule: str, **options: Any) -> Trial:
+    plan = solve(study.site, study.forecast, initial_soc=study.initial_soc, end=study.end, **options)
     return Trial(plan, simulate(plan, rule=rule))
 
 
@@ -115,6 +116,13 @@ def smoothing_table(trials: dict[str, Trial]) -> Table:
             ]
         )
     return table
+
+
+def solvers_used(trials: SineTrials) -> str:
+    """Who solved how many of the runs, since one solver may hand a run to another."""
+    stats = (run.plan.stats for runs in trials.values() for run in runs)
+    counts = Counter(s.solver + (f" with {s.linear_solver}" if s.linear_solver else "") for s in stats)
+    return "; ".join(f"{name}, {count} of {counts.total()} runs" for name, count in counts.most_common())
 
 
 def markdown(table: Table) -> str:

@@ -20,7 +20,9 @@ _MODEL_COLORS = {"PE": draw.AMBER, "IVQ, safe": draw.BLUE}
 
 def voltage_fits(curves: list[Curve]) -> Figure:
     """Fig. 2, with our default fit as a fourth panel."""
-    figure, panels = _grid(2, 2, 7.6, "Fig. 2  Voltage splines and the measured curves (dots)")
+    figure, panels = _grid(
+        2, 2, 7.6, "Fig. 2  Voltage splines and the measured curves (dots); discharge is positive"
+    )
     rates = by_rate(curves)
     charge_ah = np.linspace(*charge_span(curves), 300)
     colors = (draw.BLUE, draw.TEAL, draw.AMBER, draw.VIOLET)
@@ -47,7 +49,7 @@ def voltage_fits(curves: list[Curve]) -> Figure:
         unsound = any("of the surface" in str(doubt.message) for doubt in doubts)
         _title(axes, f"{name}: {error_mv:.1f} mV RMS{', not monotone' if unsound else ''}", "Charge, Ah", "V")
         axes.set_ylim(min(c.voltage_v.min() for c in curves), max(c.voltage_v.max() for c in curves) + 0.1)
-        axes.legend(loc="lower right", ncols=2, frameon=False, fontsize=8.5, title="Discharge current")
+        axes.legend(loc="lower right", ncols=2, frameon=False, fontsize=8.5)
     return figure
 
 
