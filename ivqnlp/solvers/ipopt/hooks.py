@@ -18,7 +18,7 @@ from ivqnlp.solvers.ipopt.library import ipopt_symbol, ipopt_version
 
 _SERIES = (3, 14)  # whose calling contracts we follow; the mangled names pin the argument types
 # One type for arrays of any length: ctypes makes a class for each length, which is slow.
-_Memory = ctypes.c_char * (sys.maxsize // 2)
+_Memory: Any = ctypes.c_char * (sys.maxsize // 2)
 
 
 class Slot:

@@ -84,6 +84,7 @@ class Pardiso(HookedSolver):
     routines = (routine(_initialise), routine(_pardiso), False, None)
     options: ClassVar[Options] = {
         "linear_solver": "pardiso",
+        "pardiso_order": "amd",
         "pardiso_redo_symbolic_fact_only_if_inertia_wrong": "yes",
     }
 

@@ -30,7 +30,8 @@ _STATUSES = {
     -4: Status.TIME_LIMIT,
     -5: Status.TIME_LIMIT,
 }
-_LINEAR_SOLVER_TIME = re.compile(r"^ *LinearSystem\w+\.*:.*wall: *([\d.]+)\)", re.MULTILINE)
+# Not the sum of the LinearSystem... lines, which leaves out MUMPS's factorisation.
+_LINEAR_SOLVER_TIME = re.compile(r"StdAugSystemSolverMultiSolve\.*:.*wall: *([\d.]+)\)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +84,7 @@ class LinearSolver:
             yield options
             with contextlib.suppress(OSError, KeyError):
                 times = _LINEAR_SOLVER_TIME.findall(Path(str(options["output_file"])).read_text("latin-1"))
-                self.seconds = sum(map(float, times)) if times else None
+                self.seconds = float(times[-1]) if times else None
 
 
 def run_ipopt(
