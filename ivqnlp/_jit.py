@@ -23,6 +23,7 @@ _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from (ivqnlp[\w.]*) import (.*)", re.MULTILINE)
 # Fused multiply-add only: full fastmath would remove the checks for NaN.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+INLINE_OPTIONS = {**_OPTIONS, "_nrt": False, "forceinline": True}
 
 
 @functools.cache
@@ -68,14 +69,9 @@ def inner(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Like `inner`, for a small function in a hot loop."""
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(**INLINE_OPTIONS)(function))
 
 
 def portable(function: Function) -> Function:
     """A function that may allocate: plain Python when Python calls it, compiled when a kernel does."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
-
-
-def vectorised(function: Function) -> Function:
-    """Like `inner`, with sums and maxima reordered for SIMD. Its input must be free of NaN."""
-    return cast(Function, register_jitable(_nrt=False, **{**_OPTIONS, "fastmath": True})(function))

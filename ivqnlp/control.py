@@ -10,9 +10,9 @@ from ivqnlp.model import validation as check
 from ivqnlp.model.end import End, EndValue
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
+from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.fallback import remaining_power, safest_path
 from ivqnlp.nlp.outputs import ACCEPTED_VIOLATION, MARGINAL_VALUE
-from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.plant import plant_of
 from ivqnlp.nlp.task import CYCLIC, check_formulation, new_task
 from ivqnlp.plan import Plan

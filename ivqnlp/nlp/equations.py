@@ -1,10 +1,13 @@
-"""Every equation of every step at one point: the one evaluation that both solvers use."""
+"""Every equation of a step at one point: the one evaluation that both solvers use."""
 
-from ivqnlp._jit import inline, inner
+from typing import NamedTuple
+
+from ivqnlp._jit import inline
+from ivqnlp._lanes import put
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.bus import dc_power_for
-from ivqnlp.nlp.cell_step import Term, cell_power, cell_step
+from ivqnlp.nlp.cell_step import CellStep, Term, cell_power, held_power_step, one_point_step
 from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import Plant
 
@@ -18,56 +21,63 @@ DC_CURVATURE = PP + 2  # of the DC balance, times its multiplier
 TERMS = PP + 3
 
 
-@inline
-def _keep(terms: Floats, k: int, row: int, term: Term) -> None:
-    terms[k, row] = term.value
-    terms[k, BY_START + row] = term.s
-    terms[k, BY_END + row] = term.e
-    terms[k, BY_POWER + row] = term.p
+class StepPoint(NamedTuple):
+    """One step's data and variables as floats, or those of four steps as `Lanes`."""
+
+    rate: float
+    dc_source: float
+    ac_demand: float
+    start: float
+    end: float
+    power_out: float
+    power_in: float
+    converter: float
+    curtailed: float
+    supply: float  # import, less export, plus unserved load
 
 
-@inner
-def evaluate(plant: Plant, stages: Stages, x: Floats, y: Floats, terms: Floats) -> None:
-    """Fill `terms[step, column]` at the variables x and the multipliers y."""
-    given = stages.given
-    start = stages.start_soc
-    for k in range(x.shape[1]):
-        end = x[at.SOC, k]
-        power_out, power_in = x[at.POWER_OUT, k], x[at.POWER_IN, k]
-        a, b, c, d = cell_step(plant, given[at.RATE, k], start, end, cell_power(plant, power_out, power_in))
-        ya, yb = y[at.CELL_BALANCE, k], y[at.VOLTAGE_ROW, k]
-        yc, yd = y[at.START_CURRENT_ROW, k], y[at.END_CURRENT_ROW, k]
-        _keep(terms, k, at.CELL_BALANCE, a)
-        _keep(terms, k, at.VOLTAGE_ROW, b)
-        _keep(terms, k, at.START_CURRENT_ROW, c)
-        _keep(terms, k, at.END_CURRENT_ROW, d)
-        terms[k, SS] = ya * a.ss + yb * b.ss + yc * c.ss + yd * d.ss
-        terms[k, SE] = ya * a.se + yb * b.se + yc * c.se + yd * d.se
-        terms[k, SP] = ya * a.sp + yb * b.sp + yc * c.sp + yd * d.sp
-        terms[k, EE] = ya * a.ee + yb * b.ee + yc * c.ee + yd * d.ee
-        terms[k, EP] = ya * a.ep + yb * b.ep + yc * c.ep + yd * d.ep
-        terms[k, PP] = ya * a.pp + yb * b.pp + yc * c.pp + yd * d.pp
-
-        ac = x[at.CONVERTER, k]
-        dc = dc_power_for(plant.loss, ac)
-        curtailed_dc = plant.pv_on_dc * x[at.CURTAILED, k]
-        curtailed_ac = x[at.CURTAILED, k] - curtailed_dc
-        grid = x[at.IMPORT, k] - x[at.EXPORT, k] + x[at.UNSERVED, k]
-        # eqs. 18 and 19
-        terms[k, at.DC_BALANCE] = power_out - power_in + given[at.DC_SOURCE, k] - curtailed_dc - dc.value
-        terms[k, at.AC_BALANCE] = ac + grid - curtailed_ac - given[at.AC_DEMAND, k]
-        terms[k, DC_SLOPE] = dc.slope
-        terms[k, DC_CURVATURE] = -y[at.DC_BALANCE, k] * dc.curvature
-        start = end
+Multipliers = tuple[float, float, float, float, float]  # of the cell's four rows and the DC balance
 
 
 @inline
-def weighted_slope(terms: Floats, y: Floats, k: int, by: int) -> float:
-    """The derivative of step k's cell rows, summed with their multipliers."""
-    total = 0.0
-    for row in range(at.END_CURRENT_ROW + 1):
-        total += y[row, k] * terms[k, by + row]
-    return total
+def _put_row(terms: Floats, k: int, row: int, term: Term) -> None:
+    put(terms, k, row, term.value)
+    put(terms, k, BY_START + row, term.s)
+    put(terms, k, BY_END + row, term.e)
+    put(terms, k, BY_POWER + row, term.p)
+
+
+@inline
+def _put_cell(terms: Floats, k: int, step: CellStep, y: Multipliers) -> None:
+    a, b, c, d = step
+    _put_row(terms, k, at.CELL_BALANCE, a)
+    _put_row(terms, k, at.VOLTAGE_ROW, b)
+    _put_row(terms, k, at.START_CURRENT_ROW, c)
+    _put_row(terms, k, at.END_CURRENT_ROW, d)
+    put(terms, k, SS, y[0] * a.ss + y[1] * b.ss + y[2] * c.ss + y[3] * d.ss)
+    put(terms, k, SE, y[0] * a.se + y[1] * b.se + y[2] * c.se + y[3] * d.se)
+    put(terms, k, SP, y[0] * a.sp + y[1] * b.sp + y[2] * c.sp + y[3] * d.sp)
+    put(terms, k, EE, y[0] * a.ee + y[1] * b.ee + y[2] * c.ee + y[3] * d.ee)
+    put(terms, k, EP, y[0] * a.ep + y[1] * b.ep + y[2] * c.ep + y[3] * d.ep)
+    put(terms, k, PP, y[0] * a.pp + y[1] * b.pp + y[2] * c.pp + y[3] * d.pp)
+
+
+@inline
+def evaluate(plant: Plant, x: StepPoint, y: Multipliers, terms: Floats, k: int) -> None:
+    """Fill `terms[k]`."""
+    power = cell_power(plant, x.power_out, x.power_in)
+    if plant.holds_power:
+        _put_cell(terms, k, held_power_step(plant, x.rate, x.start, x.end, power), y)
+    else:
+        _put_cell(terms, k, one_point_step(plant, x.rate, x.start, x.end, power), y)
+
+    dc = dc_power_for(plant.loss, x.converter)
+    curtailed_dc = plant.pv_on_dc * x.curtailed
+    # eqs. 18 and 19
+    put(terms, k, at.DC_BALANCE, x.power_out - x.power_in + x.dc_source - curtailed_dc - dc.value)
+    put(terms, k, at.AC_BALANCE, x.converter + x.supply - (x.curtailed - curtailed_dc) - x.ac_demand)
+    put(terms, k, DC_SLOPE, dc.slope)
+    put(terms, k, DC_CURVATURE, -y[at.DC_BALANCE] * dc.curvature)
 
 
 @inline
@@ -84,3 +94,8 @@ def end_value_slope(stages: Stages, soc: float) -> float:
 @inline
 def uses(stages: Stages, slot: int) -> bool:
     return (stages.used >> slot) & 1 == 1
+
+
+@inline
+def uses_row(stages: Stages, row: int) -> bool:
+    return not at.VOLTAGE_ROW <= row <= at.END_CURRENT_ROW or uses(stages, row + at.LIMIT_OFFSET)

@@ -138,8 +138,7 @@ class Problem:
         self._hessian = sparsity.pattern(sparsity.hessian_entries(self._plant), columns, columns, self.n)
         terms = np.zeros((self._steps, sparsity.WIDTH))
         terms[:, sparsity.ONE] = 1.0
-        point = new_iterate(self._steps)
-        self._buffers = sparsity.Buffers(columns, self._row_of, point.x, point.y, terms)
+        self._buffers = sparsity.Buffers(columns, self._row_of, terms)
 
     def _number_variables(self, task: Task) -> None:
         lower, upper, cost = (array[: at.VARIABLES].copy() for array in self._stages[:3])

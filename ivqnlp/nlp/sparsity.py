@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._jit import kernel
+from ivqnlp._jit import inline, kernel
 from ivqnlp._typing import Floats, Ints
 from ivqnlp.nlp import equations as term
 from ivqnlp.nlp import layout as at
@@ -89,9 +89,12 @@ class Buffers(NamedTuple):
 
     column_of: Ints
     row_of: Ints
-    x: Floats
-    y: Floats
     terms: Floats
+
+
+@inline
+def _pick(flat: Floats, index_of: Ints, name: int, k: int) -> float:
+    return flat[index_of[name, k]] if index_of[name, k] != ABSENT and len(flat) else 0.0
 
 
 @kernel
@@ -99,14 +102,32 @@ def assemble(
     plant: Plant, stages: Stages, buffers: Buffers, x: Floats, y: Floats, scatter: Scatter, out: Floats
 ) -> None:
     """Evaluate all steps at the flat x and, unless it is empty, the flat y; add the wanted terms to `out`."""
-    for k in range(buffers.x.shape[1]):
-        for slot in range(at.VARIABLES):
-            if buffers.column_of[slot, k] != ABSENT:
-                buffers.x[slot, k] = x[buffers.column_of[slot, k]]
-        for row in range(at.ROWS if len(y) else 0):
-            if buffers.row_of[row, k] != ABSENT:
-                buffers.y[row, k] = y[buffers.row_of[row, k]]
-    term.evaluate(plant, stages, buffers.x, buffers.y, buffers.terms)
+    column_of, row_of, terms = buffers
+    start = stages.start_soc
+    for k in range(len(terms)):
+        point = term.StepPoint(
+            stages.given[at.RATE, k],
+            stages.given[at.DC_SOURCE, k],
+            stages.given[at.AC_DEMAND, k],
+            start,
+            _pick(x, column_of, at.SOC, k),
+            _pick(x, column_of, at.POWER_OUT, k),
+            _pick(x, column_of, at.POWER_IN, k),
+            _pick(x, column_of, at.CONVERTER, k),
+            _pick(x, column_of, at.CURTAILED, k),
+            _pick(x, column_of, at.IMPORT, k)
+            - _pick(x, column_of, at.EXPORT, k)
+            + _pick(x, column_of, at.UNSERVED, k),
+        )
+        multipliers = (
+            _pick(y, row_of, at.CELL_BALANCE, k),
+            _pick(y, row_of, at.VOLTAGE_ROW, k),
+            _pick(y, row_of, at.START_CURRENT_ROW, k),
+            _pick(y, row_of, at.END_CURRENT_ROW, k),
+            _pick(y, row_of, at.DC_BALANCE, k),
+        )
+        term.evaluate(plant, point, multipliers, terms, k)
+        start = point.end
     for n in range(len(scatter.target)):
         source = scatter.source[n]
-        out[scatter.target[n]] += scatter.factor[n] * buffers.terms[source // WIDTH, source % WIDTH]
+        out[scatter.target[n]] += scatter.factor[n] * terms[source // WIDTH, source % WIDTH]

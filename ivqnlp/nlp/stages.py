@@ -173,7 +173,7 @@ def _limits_that_can_bind(plant: Plant, stages: Stages) -> int:
 def _fill(plant: Plant, series: Floats, stages: Stages, end_price: float) -> tuple[int, float]:
     """Fill the arrays; return the bits of the slots in use, and the unit of money."""
     price, mean_step_h = _typical_price(plant, series, end_price)
-    used = 0
+    used = 1 << at.IMPORT  # even on an island, so that no solver needs a case without it
     for k in range(series.shape[1]):
         step_h = series[series_of.STEP_H, k]
         stages.given[at.RATE, k] = plant.energy_kwh / (plant.power_kw * step_h)

@@ -5,7 +5,7 @@ from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.cell_step import cell_power, cell_step
 from ivqnlp.nlp.dispatch import clip
-from ivqnlp.nlp.equations import uses
+from ivqnlp.nlp.equations import uses, uses_row
 from ivqnlp.nlp.layout import Iterate, Stages
 from ivqnlp.nlp.plant import Plant
 
@@ -71,8 +71,7 @@ def cold_start(plant: Plant, stages: Stages, point: Iterate) -> None:
 def slacks(x: float, lower: float, upper: float) -> tuple[float, float]:
     """The distance to each bound. An absent variable sits midway between two that never matter."""
     gap = at.RELAXATION if lower < upper else 1.0
-    below, above = (x - lower) + gap, (upper - x) + gap
-    return (below if below > 1e-20 else 1e-20), (above if above > 1e-20 else 1e-20)
+    return (x - lower) + gap, (upper - x) + gap
 
 
 @kernel
@@ -103,7 +102,7 @@ def blend_in(
         dual_share = share * dual_unit * length * old_rate[source]
         rest = 1.0 - share
         for row in range(at.ROWS):
-            if row in (at.CELL_BALANCE, at.DC_BALANCE, at.AC_BALANCE) or uses(stages, row + at.LIMIT_OFFSET):
+            if uses_row(stages, row):
                 point.y[row, k] = rest * point.y[row, k] + dual_share * old.y[row, source]
         for slot in range(at.SLOTS):
             if uses(stages, slot):

@@ -7,22 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._typing import Floats
-from ivqnlp.model.tariff import demand_cost
+from ivqnlp.model.tariff import demand_cost, trading_blocks
 from ivqnlp.nlp import directions, outputs
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.equations import uses
 from ivqnlp.nlp.layout import Iterate
 from ivqnlp.nlp.problem import Problem
 from ivqnlp.nlp.stages import new_iterate
-from ivqnlp.nlp.start import blend_in, cold_start
+from ivqnlp.nlp.start import COLD_GAP, blend_in, cold_start
 from ivqnlp.nlp.task import Task
 from ivqnlp.solvers.ipopt.driver import solve_ipopt
 from ivqnlp.solvers.riccati.driver import solve_riccati
+from ivqnlp.solvers.riccati.workspace import load
 from ivqnlp.solvers.settings import Settings
 from ivqnlp.solvers.status import Status
 
-MOST_ITERATIONS = 400
-_WARM_SHARE = 0.99
+_WARM_SHARE = 0.97
 _BASIN_SHARE = 0.9999
 
 
@@ -104,8 +104,14 @@ def appraise(task: Task, point: Iterate) -> Solution:
     cost = summary.energy_bill
     if task.site.demand_charge is not None:
         cost += demand_cost(task.site.demand_charge, task.forecast, table[outputs.IMPORT_KW, :-1])
-    objective = cost + summary.other_costs
-    return Solution(point, table, cost, objective, summary.violation, summary.shed_kwh, summary.variables)
+    violation = summary.violation
+    if task.site.trading_block_h is not None:
+        same_block = np.diff(trading_blocks(task.forecast, task.site.trading_block_h)) == 0
+        change_kw = np.diff(table[outputs.IMPORT_KW, :-1] - table[outputs.EXPORT_KW, :-1])[same_block]
+        violation = float(np.max(np.abs(change_kw) / task.plant.power_kw, initial=violation))
+    return Solution(
+        point, table, cost, cost + summary.other_costs, violation, summary.shed_kwh, summary.variables
+    )
 
 
 def beyond_riccati(task: Task) -> str | None:
@@ -127,9 +133,16 @@ def _starting_point(task: Task, guess: Guess | None, share: float) -> Iterate:
 
 def _riccati_pass(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Iterate:
     began = perf_counter()
-    point = _starting_point(task, guess, _BASIN_SHARE if guess and guess.keep_basin else _WARM_SHARE)
-    most = MOST_ITERATIONS
-    result = solve_riccati(task.plant, task.stages, point, settings.tol, most, effort.deadline)
+    plant, stages = task.plant, task.stages
+    share = 0.0 if guess is None else _BASIN_SHARE if guess.keep_basin else _WARM_SHARE
+    # No names for the start or the workspace, so that each is freed as soon as it has served.
+    result = solve_riccati(
+        plant,
+        stages,
+        load(plant, stages, _starting_point(task, guess, share), (1.0 - share) * COLD_GAP),
+        settings.tol,
+        effort.deadline,
+    )
     effort.status, effort.dual_residual, effort.message = (
         result.status,
         result.dual_residual,
@@ -137,7 +150,7 @@ def _riccati_pass(task: Task, settings: Settings, guess: Guess | None, effort: E
     )
     effort.iterations += result.iterations
     effort.spend("riccati", perf_counter() - began)
-    return point
+    return result.point
 
 
 def _ipopt_pass(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Iterate:

@@ -73,17 +73,13 @@ def _local(task: Task, settings: Settings, guess: Guess | None, effort: Effort) 
         attempts.append(("ipopt", None, "the first solver did not converge"))
 
     idle = idle_cost(task.plant, task.stages)
-    # The paper's rules can reach further from a worse start, which the reachability pass does not allow for.
-    provable = task.plant.holds_power or task.plant.is_bucket
+    obstacle = None
     for n, (solver, start, reason) in enumerate(attempts):
         if n and solver == "ipopt" and not ipopt_installed():
             break
+        failure = Outcome(task, solver, reason=reason)
         if n:
             task = renewed(task)
-        # Ipopt is slow to find infeasibility, and Riccati is too quick to be worth the check beforehand.
-        check_first = provable and idle == math.inf and solver == "ipopt" and start is None
-        if check_first and diagnosis.find_obstacle(task):
-            break
         solution = local_optimum(task, solver, settings, start, effort)
         if solution is not None:
             outcome = Outcome(task, solver, solution, reason, start is not None)
@@ -94,12 +90,16 @@ def _local(task: Task, settings: Settings, guess: Guess | None, effort: Effort) 
                 else outcome
             )
         if effort.status is Status.TIME_LIMIT:
-            return Outcome(task, solver, reason=reason)
+            return failure
+        if n == 0 and idle == math.inf:
+            obstacle = diagnosis.find_obstacle(task)
+        # The paper's rules can reach further from a worse start, so for them an obstacle is no proof.
+        if obstacle is not None and (task.plant.holds_power or task.plant.is_bucket):
+            break
 
-    obstacle = diagnosis.find_obstacle(task) if idle == math.inf else None
     if obstacle is not None:
         effort.status = Status.INFEASIBLE
-    return Outcome(task, attempts[0][0], reason=attempts[0][2], obstacle=obstacle)
+    return failure._replace(obstacle=obstacle)
 
 
 def _no_worse_than_idle(outcome: Outcome, settings: Settings, effort: Effort) -> Outcome:

@@ -1,10 +1,15 @@
-"""Value, derivatives and integral of a spline table at one point."""
+"""Value, derivatives and integral of a spline table at one point, or at four in `Lanes`."""
 
 from typing import NamedTuple
 
+from numba import uintp
+
 from ivqnlp._jit import inline, kernel
+from ivqnlp._lanes import Lanes, gather, inline_or, lane, lanes
 from ivqnlp._typing import Floats
 from ivqnlp.splines.tables import INTEGRAL, Axis, CurveTable, SurfaceTable
+
+Cubic = tuple[float, float, float, float]
 
 
 class CurvePoint(NamedTuple):
@@ -22,17 +27,49 @@ class SurfacePoint(NamedTuple):
     dyy: float
 
 
-@inline
+def _locate_lanes(axis: Axis, x: Lanes) -> tuple[tuple[int, ...], Lanes]:
+    a, b = _locate(axis, lane(x, 0))[0], _locate(axis, lane(x, 1))[0]
+    c, d = _locate(axis, lane(x, 2))[0], _locate(axis, lane(x, 3))[0]
+    origins = axis.origins
+    return (a, b, c, d), x - lanes(origins[uintp(a)], origins[uintp(b)], origins[uintp(c)], origins[uintp(d)])
+
+
+def _piece_lanes(c: Floats, piece: tuple[int, ...]) -> Cubic:
+    return gather(c, piece)
+
+
+def _patch_row_lanes(c: Floats, i: tuple[int, ...], j: tuple[int, ...], row: int) -> Cubic:
+    n, rows = c.shape[1], INTEGRAL + 1
+    patches = (i[0] * n + j[0], i[1] * n + j[1], i[2] * n + j[2], i[3] * n + j[3])
+    return gather(
+        c,
+        (patches[0] * rows + row, patches[1] * rows + row, patches[2] * rows + row, patches[3] * rows + row),
+    )
+
+
+@inline_or(_piece_lanes)
+def _piece(c: Floats, piece: int) -> Cubic:
+    n = uintp(piece)  # an unsigned index needs no check for counting from the end
+    return c[n, 0], c[n, 1], c[n, 2], c[n, 3]
+
+
+@inline_or(_patch_row_lanes)
+def _patch_row(c: Floats, i: int, j: int, row: int) -> Cubic:
+    m, n = uintp(i), uintp(j)
+    return c[m, n, row, 0], c[m, n, row, 1], c[m, n, row, 2], c[m, n, row, 3]
+
+
+@inline_or(_locate_lanes)
 def _locate(axis: Axis, x: float) -> tuple[int, float]:
     """The piece that holds x, and x measured from that piece's origin."""
     position = (x - axis.origins[0]) * axis.bins_per_unit
     last_bin = len(axis.first_piece) - 1.0
     position = position if position > 0.0 else 0.0  # NaN too, which must not become an index
     position = position if position < last_bin else last_bin
-    piece = axis.first_piece[int(position)] + 0
-    while x >= axis.origins[piece + 1]:  # the NaN that ends `origins` stops even an infinite x
+    piece = axis.first_piece[uintp(int(position))] + 0
+    while x >= axis.origins[uintp(piece + 1)]:  # the NaN that ends `origins` stops even an infinite x
         piece += 1
-    return piece, x - axis.origins[piece]
+    return piece, x - axis.origins[uintp(piece)]
 
 
 @inline
@@ -51,15 +88,16 @@ def _cubic_integral(c0: float, c1: float, c2: float, c3: float, t: float) -> flo
 
 @inline
 def _along_y(c: Floats, i: int, j: int, row: int, t: float) -> CurvePoint:
-    return _cubic(c[i, j, row, 0], c[i, j, row, 1], c[i, j, row, 2], c[i, j, row, 3], t)
+    c0, c1, c2, c3 = _patch_row(c, i, j, row)
+    return _cubic(c0, c1, c2, c3, t)
 
 
 @inline
 def curve_at(table: CurveTable, x: float) -> CurvePoint:
     """Value, slope and curvature of a univariate table."""
     piece, t = _locate(table.x, x)
-    c = table.coefficients
-    return _cubic(c[piece, 0], c[piece, 1], c[piece, 2], c[piece, 3], t)
+    c0, c1, c2, c3 = _piece(table.coefficients, piece)
+    return _cubic(c0, c1, c2, c3, t)
 
 
 @inline

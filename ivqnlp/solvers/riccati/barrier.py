@@ -1,113 +1,103 @@
-"""The logarithmic barrier on the bounds: loops along one slot, which compile to SIMD."""
+"""The logarithmic barrier on the two bounds of one slot, in one block.
 
-from ivqnlp._jit import vectorised
+The slacks are kept and moved as numbers of their own, so a tiny one loses no digits to a large bound.
+"""
+
+from typing import NamedTuple
+
+from ivqnlp._jit import inline
+from ivqnlp._lanes import Lanes, get, larger, put, smaller
 from ivqnlp._typing import Floats
-from ivqnlp.nlp.start import slacks
+from ivqnlp.solvers.riccati.workspace import ABOVE, BELOW, COST, STEP, Z_LOWER, Z_UPPER, X
+
+_LEAST_GAP = 0.1  # of μ; no multiplier is lowered past this
 
 
-@vectorised
-def linearise(
-    j: int,
-    mu: float,
-    x: Floats,
-    lower: Floats,
-    upper: Floats,
-    z_lower: Floats,
-    z_upper: Floats,
-    gradient: Floats,
-    stiffness: Floats,
-    compliance: Floats,
-    force: Floats,
-) -> None:
-    """The barrier problem's curvature and gradient along slot j."""
-    for k in range(x.shape[1]):
-        below, above = slacks(x[j, k], lower[j, k], upper[j, k])
-        product = below * above
-        pressure = z_lower[j, k] * above + z_upper[j, k] * below
-        inverse = 1.0 / (product * pressure)  # one division serves all three
-        stiffness[j, k] = pressure * pressure * inverse
-        compliance[j, k] = product * product * inverse if lower[j, k] < upper[j, k] else 0.0
-        force[j, k] = gradient[j, k] + mu * (below - above) * pressure * inverse
+class Bounds(NamedTuple):
+    below: Lanes
+    above: Lanes
+    z_lower: Lanes
+    z_upper: Lanes
 
 
-@vectorised
-def approach(
-    j: int,
-    mu: float,
-    x: Floats,
-    lower: Floats,
-    upper: Floats,
-    z_lower: Floats,
-    z_upper: Floats,
-    cost: Floats,
-    dx: Floats,
-) -> tuple[float, float, float, float]:
-    """For a whole Newton step: the largest share of a slack and of a multiplier that it uses up,
-    and its change in the cost and in the sum of the slacks' logarithms, to first order."""
-    primal, dual, cost_slope, log_slope = 0.0, 0.0, 0.0, 0.0
-    for k in range(x.shape[1]):
-        below, above = slacks(x[j, k], lower[j, k], upper[j, k])
-        pair_lower, pair_upper = below * z_lower[j, k], above * z_upper[j, k]
-        inverse = 1.0 / (pair_lower * pair_upper)
-        per_lower, per_upper = pair_upper * inverse, pair_lower * inverse
-        toward_lower = -dx[j, k] * z_lower[j, k] * per_lower
-        toward_upper = dx[j, k] * z_upper[j, k] * per_upper
-        share = toward_lower if toward_lower > toward_upper else toward_upper
-        primal = share if share > primal else primal
-        a, b = 1.0 - toward_lower - mu * per_lower, 1.0 - toward_upper - mu * per_upper
-        share = a if a > b else b
-        dual = share if share > dual else dual
-        cost_slope += cost[j, k] * dx[j, k]
-        log_slope -= toward_lower + toward_upper
-    return primal, dual, cost_slope, log_slope
+class Spring(NamedTuple):
+    """The barrier problem in one variable, to second order."""
+
+    stiffness: Lanes
+    compliance: Lanes  # 1 / stiffness
+    force: Lanes  # the gradient
+    error: Lanes  # in stationarity
 
 
-@vectorised
-def try_step(
-    j: int, length: float, x: Floats, lower: Floats, upper: Floats, dx: Floats, trial: Floats, ratio: Floats
-) -> None:
-    """Write the trial point, and multiply `ratio` by the change in its slacks."""
-    for k in range(x.shape[1]):
-        moved = x[j, k] + length * dx[j, k]
-        below, above = slacks(x[j, k], lower[j, k], upper[j, k])
-        new_below, new_above = slacks(moved, lower[j, k], upper[j, k])
-        trial[j, k] = moved
-        ratio[k] *= (new_below * new_above) / (below * above)
+class Approach(NamedTuple):
+    """What a whole Newton step would do."""
+
+    primal: Lanes  # the largest share of any slack that it uses up
+    dual: Lanes  # likewise of any multiplier
+    cost_slope: Lanes
+    log_slope: Lanes  # of the sum of the slacks' logarithms
 
 
-@vectorised
-def take_step(
-    j: int,
-    mu: float,
-    dual_length: float,
-    x: Floats,
-    lower: Floats,
-    upper: Floats,
-    z_lower: Floats,
-    z_upper: Floats,
-    dx: Floats,
-    trial: Floats,
-) -> None:
-    for k in range(x.shape[1]):
-        below, above = slacks(x[j, k], lower[j, k], upper[j, k])
-        inverse = dual_length / (below * above)
-        z_lower[j, k] += (mu - z_lower[j, k] * (below + dx[j, k])) * above * inverse
-        z_upper[j, k] += (mu - z_upper[j, k] * (above - dx[j, k])) * below * inverse
-        x[j, k] = trial[j, k]
+@inline
+def bounds_at(state: Floats, block: int, first: int) -> Bounds:
+    return Bounds(
+        get(state, block, first + BELOW),
+        get(state, block, first + ABOVE),
+        get(state, block, first + Z_LOWER),
+        get(state, block, first + Z_UPPER),
+    )
 
 
-@vectorised
-def optimality(
-    j: int, x: Floats, lower: Floats, upper: Floats, z_lower: Floats, z_upper: Floats, gradient: Floats
-) -> tuple[float, float, float]:
-    """The largest gradient of the Lagrangian, and the largest and the mean of slack times multiplier."""
-    stationarity, largest, total = 0.0, 0.0, 0.0
-    for k in range(x.shape[1]):
-        below, above = slacks(x[j, k], lower[j, k], upper[j, k])
-        error = abs(gradient[j, k] - z_lower[j, k] + z_upper[j, k]) if lower[j, k] < upper[j, k] else 0.0
-        stationarity = error if error > stationarity else stationarity
-        a, b = below * z_lower[j, k], above * z_upper[j, k]
-        pair = a if a > b else b
-        largest = pair if pair > largest else largest
-        total += a + b
-    return stationarity, largest, total / (2 * x.shape[1])
+@inline
+def spring(b: Bounds, gradient: Lanes, mu: float) -> Spring:
+    """`gradient` is that of the Lagrangian without the bounds."""
+    product = b.below * b.above
+    pressure = b.z_lower * b.above + b.z_upper * b.below
+    inverse = 1.0 / (product * pressure)  # one division serves all three
+    return Spring(
+        pressure * inverse * pressure,
+        product * inverse * product,
+        gradient + mu * (b.below - b.above) * pressure * inverse,
+        abs(gradient - b.z_lower + b.z_upper),
+    )
+
+
+@inline
+def with_step(so_far: Approach, state: Floats, block: int, first: int, step: Lanes, mu: float) -> Approach:
+    """Keep a slot's Newton step, and add what it would do."""
+    put(state, block, first + STEP, step)
+    b = bounds_at(state, block, first)
+    gap_lower, gap_upper = b.below * b.z_lower, b.above * b.z_upper
+    inverse = 1.0 / (gap_lower * gap_upper)
+    per_lower, per_upper = gap_upper * inverse, gap_lower * inverse
+    toward_lower, toward_upper = -step * b.z_lower * per_lower, step * b.z_upper * per_upper
+    return Approach(
+        larger(larger(toward_lower, toward_upper), so_far.primal),
+        larger(1.0 - smaller(toward_lower + mu * per_lower, toward_upper + mu * per_upper), so_far.dual),
+        so_far.cost_slope + get(state, block, first + COST) * step,
+        so_far.log_slope - (toward_lower + toward_upper),
+    )
+
+
+@inline
+def move(
+    state: Floats, block: int, first: int, mu: float, length: float, dual_length: float
+) -> tuple[Bounds, Lanes]:
+    """Go along the Newton step. Returns the new bounds, and the factor by which the slacks' product grew."""
+    b, step = bounds_at(state, block, first), get(state, block, first + STEP)
+    inverse = 1.0 / (b.below * b.above)
+    per_below, per_above = b.above * inverse, b.below * inverse
+    z_lower = b.z_lower + dual_length * (mu - b.z_lower * (b.below + step)) * per_below
+    z_upper = b.z_upper + dual_length * (mu - b.z_upper * (b.above - step)) * per_above
+    new = Bounds(
+        b.below + length * step,
+        b.above - length * step,
+        larger(z_lower, smaller(b.z_lower, _LEAST_GAP * mu * per_below)),
+        larger(z_upper, smaller(b.z_upper, _LEAST_GAP * mu * per_above)),
+    )
+    put(state, block, first + X, get(state, block, first + X) + length * step)
+    put(state, block, first + BELOW, new.below)
+    put(state, block, first + ABOVE, new.above)
+    put(state, block, first + Z_LOWER, new.z_lower)
+    put(state, block, first + Z_UPPER, new.z_upper)
+    return new, new.below * new.above * inverse

@@ -1,92 +1,131 @@
-"""The Newton equations of one step's buses, eliminated by hand.
+"""The Newton equations of the DC and the AC bus, eliminated by hand.
 
 Each variable is a spring: its barrier gives it a stiffness, the inverse of which is its compliance.
 Compliances on one bus add, like conductances in parallel. So the huge terms of an active bound are only
-ever summed, never subtracted, and an absent variable is simply one of no compliance.
+ever summed, never subtracted, and an unused variable is simply one of no compliance.
 """
 
 from ivqnlp._jit import inline
+from ivqnlp._lanes import Lanes, get, larger, put, splat
+from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import DC_CURVATURE, DC_SLOPE
+from ivqnlp.nlp.equations import DC_CURVATURE, DC_SLOPE, TERMS, uses
+from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import Plant
-from ivqnlp.solvers.riccati.workspace import Workspace
+from ivqnlp.solvers.riccati.barrier import Approach, Spring, bounds_at, spring, with_step
+from ivqnlp.solvers.riccati.workspace import COST, STEP, Y_STEP, Workspace, Y, slot_fields
 
-# Columns of `gains`. The first six hold three straight lines, as slope and offset: the steps in the DC and
+# Fields of `scratch`. The first six hold three straight lines, as slope and offset: the steps in the DC and
 # the AC multiplier by the step in battery power, and the step in POWER_IN by the step in cell power.
-DC_SLOPE_GAIN, DC_OFFSET, AC_SLOPE_GAIN, AC_OFFSET, IN_SLOPE_GAIN, IN_OFFSET, AC_COMPLIANCE, AC_SURPLUS = (
-    range(8)
+DC_GAIN, DC_OFFSET, AC_GAIN, AC_OFFSET, IN_GAIN, IN_OFFSET, AC_COMPLIANCE, AC_SURPLUS = range(
+    TERMS, TERMS + 8
 )
-BUS_GAINS = 8
+NEXT_FIELD = AC_SURPLUS + 1
 _LEAST_COMPLIANCE = 1e-14  # of a bus on which nothing can give way
 
 
 @inline
-def condense(plant: Plant, work: Workspace, k: int, convex: bool) -> tuple[float, float]:
-    """The stiffness and the force with which all outside the cell answers a step in the cell's power."""
-    c, force, terms, gains = work.compliance, work.direction, work.terms, work.gains
-    curtail_dc = plant.pv_on_dc * c[at.CURTAILED, k]
-    curtail_ac = c[at.CURTAILED, k] - curtail_dc
-
-    # AC bus: converter step = ac_compliance · multiplier step - surplus
-    ac_compliance = c[at.IMPORT, k] + c[at.EXPORT, k] + c[at.UNSERVED, k] + curtail_ac + _LEAST_COMPLIANCE
-    surplus = terms[k, at.AC_BALANCE] + curtail_ac * force[at.CURTAILED, k]
-    surplus += c[at.EXPORT, k] * force[at.EXPORT, k] - c[at.IMPORT, k] * force[at.IMPORT, k]
-    surplus -= c[at.UNSERVED, k] * force[at.UNSERVED, k]
-    dc_surplus = terms[k, at.DC_BALANCE] + curtail_dc * force[at.CURTAILED, k]
-
-    # The converter joins the buses. A negative price makes its loss concave, which the barrier may not outweigh.
-    slope, curvature = terms[k, DC_SLOPE], terms[k, DC_CURVATURE]
-    stiffness = work.stiffness[at.CONVERTER, k] + curvature
-    through = slope * slope * ac_compliance
-    if curvature < 0.0 and (
-        convex or plant.is_bucket or curtail_dc * (1.0 + stiffness * ac_compliance) < -0.5 * through
-    ):
-        stiffness -= curvature
-    n = 1.0 + stiffness * ac_compliance
-    inverse = 1.0 / (curtail_dc * n + through)
-    w = n * inverse
-    dc_offset = (n * dc_surplus + slope * (ac_compliance * force[at.CONVERTER, k] + surplus)) * inverse
-    ac_pull = curtail_dc * (stiffness * surplus - force[at.CONVERTER, k])
-    gains[k, DC_SLOPE_GAIN], gains[k, DC_OFFSET] = w, dc_offset
-    gains[k, AC_SLOPE_GAIN] = slope * inverse
-    gains[k, AC_OFFSET] = (ac_pull + slope * (dc_surplus + slope * surplus)) * inverse
-    gains[k, AC_COMPLIANCE], gains[k, AC_SURPLUS] = ac_compliance, surplus
-
-    # The battery's two directions: cell power = a·POWER_OUT - b·POWER_IN.
-    a, b = plant.out_factor, plant.in_factor
-    c_out, c_in = c[at.POWER_OUT, k], c[at.POWER_IN, k]
-    f_out, f_in = force[at.POWER_OUT, k] + dc_offset, force[at.POWER_IN, k] - dc_offset
-    burning = w * c_out * c_in * (a - b)
-    inverse = 1.0 / (a * a * c_out + b * b * c_in + burning * (a - b))
-    gains[k, IN_SLOPE_GAIN] = (burning - b * c_in) * inverse
-    gains[k, IN_OFFSET] = -a * c_out * c_in * (b * f_out + a * f_in) * inverse
-    return (1.0 + w * (c_out + c_in)) * inverse, (
-        a * c_out * f_out - b * c_in * f_in + burning * (f_out + f_in)
-    ) * inverse
+def spring_of(stages: Stages, state: Floats, block: int, slot: int, pull: Lanes, mu: float) -> Spring:
+    """A slot's spring, given the `pull` of the equations' multipliers on it. Its force is kept in STEP."""
+    if not uses(stages, slot):
+        return Spring(splat(0.0), splat(0.0), splat(0.0), splat(0.0))
+    first = slot_fields(stages, slot)
+    result = spring(bounds_at(state, block, first), get(state, block, first + COST) + pull, mu)
+    put(state, block, first + STEP, result.force)
+    return result
 
 
 @inline
-def expand(plant: Plant, used: int, work: Workspace, k: int, cell_power: float) -> None:
-    """Turn the forces on the buses' variables into their steps, given the step in the cell's power."""
-    c, step, gains = work.compliance, work.direction, work.gains
-    power_in = gains[k, IN_SLOPE_GAIN] * cell_power + gains[k, IN_OFFSET]
-    power_out = (cell_power + plant.in_factor * power_in) * (1.0 / plant.out_factor)
-    power_out = power_out if c[at.POWER_OUT, k] > 0.0 else 0.0
-    on_dc = gains[k, DC_SLOPE_GAIN] * (power_out - power_in) + gains[k, DC_OFFSET]
-    on_ac = gains[k, AC_SLOPE_GAIN] * (power_out - power_in) + gains[k, AC_OFFSET]
-    work.dual_direction[at.DC_BALANCE, k] = on_dc
-    work.dual_direction[at.AC_BALANCE, k] = on_ac
+def condense(
+    plant: Plant, stages: Stages, work: Workspace, block: int, cell_pull: Lanes, mu: float
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The stiffness and the force with which all outside the cell answers a step in the cell's power.
 
-    step[at.POWER_OUT, k] = power_out
-    step[at.CONVERTER, k] = gains[k, AC_COMPLIANCE] * on_ac - gains[k, AC_SURPLUS]
-    step[at.IMPORT, k] = -c[at.IMPORT, k] * (step[at.IMPORT, k] + on_ac)
-    if used & (1 << at.POWER_IN):
-        step[at.POWER_IN, k] = power_in
-    if used & (1 << at.EXPORT):
-        step[at.EXPORT, k] = -c[at.EXPORT, k] * (step[at.EXPORT, k] - on_ac)
-    if used & (1 << at.UNSERVED):
-        step[at.UNSERVED, k] = -c[at.UNSERVED, k] * (step[at.UNSERVED, k] + on_ac)
-    if used & (1 << at.CURTAILED):
-        step[at.CURTAILED, k] = -c[at.CURTAILED, k] * (
-            step[at.CURTAILED, k] - (on_dc if plant.pv_on_dc else on_ac)
-        )
+    Also returns the largest error in stationarity among these variables.
+    """
+    state, scratch = work.state, work.scratch
+    a, b = plant.out_factor, plant.in_factor  # cell power = a·POWER_OUT - b·POWER_IN
+    on_dc, on_ac = get(state, block, Y + at.DC_BALANCE), get(state, block, Y + at.AC_BALANCE)
+    slope = get(scratch, block, DC_SLOPE)
+    out = spring_of(stages, state, block, at.POWER_OUT, a * cell_pull + on_dc, mu)
+    into = spring_of(stages, state, block, at.POWER_IN, -b * cell_pull - on_dc, mu)
+    converter = spring_of(stages, state, block, at.CONVERTER, on_ac - slope * on_dc, mu)
+    curtailed = spring_of(stages, state, block, at.CURTAILED, -(on_dc if plant.pv_on_dc else on_ac), mu)
+    bought = spring_of(stages, state, block, at.IMPORT, on_ac, mu)
+    sold = spring_of(stages, state, block, at.EXPORT, -on_ac, mu)
+    unserved = spring_of(stages, state, block, at.UNSERVED, on_ac, mu)
+    error = larger(larger(out.error, into.error), larger(converter.error, curtailed.error))
+    error = larger(larger(bought.error, sold.error), larger(unserved.error, error))
+
+    # AC bus: converter step = ac_compliance · multiplier step - surplus
+    curtail_dc = plant.pv_on_dc * curtailed.compliance
+    curtail_ac = curtailed.compliance - curtail_dc
+    ac_compliance = bought.compliance + sold.compliance + unserved.compliance + curtail_ac + _LEAST_COMPLIANCE
+    surplus = get(scratch, block, at.AC_BALANCE) + curtail_ac * curtailed.force + sold.compliance * sold.force
+    surplus -= bought.compliance * bought.force + unserved.compliance * unserved.force
+    dc_surplus = get(scratch, block, at.DC_BALANCE) + curtail_dc * curtailed.force
+
+    # The converter joins the buses. A negative price makes its loss concave. Such a step ends on a bound,
+    # where curvature does not matter, and on the way there it only blows the steps up: so it is left out.
+    stiffness = converter.stiffness + larger(get(scratch, block, DC_CURVATURE), 0.0)
+    n = 1.0 + stiffness * ac_compliance
+    inverse = 1.0 / (curtail_dc * n + slope * slope * ac_compliance)
+    w = n * inverse
+    dc_offset = (n * dc_surplus + slope * (ac_compliance * converter.force + surplus)) * inverse
+    ac_offset = curtail_dc * (stiffness * surplus - converter.force) + slope * (dc_surplus + slope * surplus)
+    put(scratch, block, DC_GAIN, w)
+    put(scratch, block, DC_OFFSET, dc_offset)
+    put(scratch, block, AC_GAIN, slope * inverse)
+    put(scratch, block, AC_OFFSET, ac_offset * inverse)
+    put(scratch, block, AC_COMPLIANCE, ac_compliance)
+    put(scratch, block, AC_SURPLUS, surplus)
+    if not uses(stages, at.POWER_IN):
+        return w + out.stiffness, out.force + dc_offset, error
+
+    # The battery's two directions. Using both at once would burn energy in the PE model.
+    c_out, c_in = out.compliance, into.compliance
+    f_out, f_in = out.force + dc_offset, into.force - dc_offset
+    burning = w * c_out * c_in * (a - b)
+    inverse = 1.0 / (a * a * c_out + b * b * c_in + burning * (a - b))
+    put(scratch, block, IN_GAIN, (burning - b * c_in) * inverse)
+    put(scratch, block, IN_OFFSET, -a * c_out * c_in * (b * f_out + a * f_in) * inverse)
+    force = (a * c_out * f_out - b * c_in * f_in + burning * (f_out + f_in)) * inverse
+    return (1.0 + w * (c_out + c_in)) * inverse, force, error
+
+
+@inline
+def _give_way(
+    so_far: Approach, stages: Stages, state: Floats, block: int, slot: int, pull: Lanes, mu: float
+) -> Approach:
+    """The step of a variable that hangs on one bus, whose multiplier's step adds `pull` to its force."""
+    if not uses(stages, slot):
+        return so_far
+    first = slot_fields(stages, slot)
+    compliance = spring(bounds_at(state, block, first), pull, mu).compliance
+    return with_step(so_far, state, block, first, -compliance * (get(state, block, first + STEP) + pull), mu)
+
+
+@inline
+def expand(
+    so_far: Approach, plant: Plant, stages: Stages, work: Workspace, block: int, cell_power: Lanes, mu: float
+) -> Approach:
+    """Recover the steps of all outside the cell from the step in the cell's power."""
+    state, scratch = work.state, work.scratch
+    power_out = power = cell_power
+    if uses(stages, at.POWER_IN):
+        power_in = get(scratch, block, IN_GAIN) * cell_power + get(scratch, block, IN_OFFSET)
+        power_out = (cell_power + plant.in_factor * power_in) * (1.0 / plant.out_factor)
+        power = power_out - power_in
+        so_far = with_step(so_far, state, block, slot_fields(stages, at.POWER_IN), power_in, mu)
+    on_dc = get(scratch, block, DC_GAIN) * power + get(scratch, block, DC_OFFSET)
+    on_ac = get(scratch, block, AC_GAIN) * power + get(scratch, block, AC_OFFSET)
+    put(state, block, Y_STEP + at.DC_BALANCE, on_dc)
+    put(state, block, Y_STEP + at.AC_BALANCE, on_ac)
+
+    converter = get(scratch, block, AC_COMPLIANCE) * on_ac - get(scratch, block, AC_SURPLUS)
+    so_far = with_step(so_far, state, block, slot_fields(stages, at.POWER_OUT), power_out, mu)
+    so_far = with_step(so_far, state, block, slot_fields(stages, at.CONVERTER), converter, mu)
+    so_far = _give_way(so_far, stages, state, block, at.CURTAILED, -(on_dc if plant.pv_on_dc else on_ac), mu)
+    so_far = _give_way(so_far, stages, state, block, at.IMPORT, on_ac, mu)
+    so_far = _give_way(so_far, stages, state, block, at.EXPORT, -on_ac, mu)
+    return _give_way(so_far, stages, state, block, at.UNSERVED, on_ac, mu)

@@ -3,42 +3,45 @@
 from time import perf_counter
 from typing import NamedTuple
 
-import numpy as np
-
 from ivqnlp.nlp.layout import Iterate, Stages
 from ivqnlp.nlp.plant import Plant
+from ivqnlp.nlp.stages import new_iterate
 from ivqnlp.solvers.riccati import method
-from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, MU, new_workspace
+from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, Workspace, store
 from ivqnlp.solvers.status import Status
 
-_SECONDS_PER_STEP = 3e-7  # of an iteration, roughly; it only sizes the slices
-_LONGEST_SLICE_S = 0.05
-T = np.array([0.1, 0.1, 0.2, 0.02, 0, 10, 0.2, 1.5, 1e9, 1, 2, 1, 1, 0.5, 0, 0.0])
+MOST_ITERATIONS = 400
+_SECONDS_PER_STEP = 2e-7  # of an iteration, roughly; it only sizes the slices
+_LONGEST_SLICE_S = 0.25
 
 
 class RiccatiResult(NamedTuple):
+    point: Iterate
     status: Status
     iterations: int
     dual_residual: float
 
 
 def solve_riccati(
-    plant: Plant, stages: Stages, point: Iterate, tol: float, most_iterations: int, deadline: float
+    plant: Plant, stages: Stages, work: Workspace, tol: float, deadline: float
 ) -> RiccatiResult:
-    """Move `point` to a local optimum. `deadline` is a reading of `perf_counter`."""
-    steps = point.x.shape[1]
-    work = new_workspace(steps)
-    work.progress[MU] = 0.1
+    """Find a local optimum from the point loaded in `work`. `deadline` is a reading of `perf_counter`."""
+    steps = stages.lower.shape[1]
+    most = MOST_ITERATIONS + steps // 500  # somewhere in a long horizon, a step is always cut short
     status, done = Status.ITERATION_LIMIT, 0
-    while done < most_iterations:
+    while done < most:
         remaining_s = deadline - perf_counter()
         if remaining_s <= 0.0:
             status = Status.TIME_LIMIT
             break
         budget = 1 + int(min(0.5 * remaining_s, _LONGEST_SLICE_S) / (_SECONDS_PER_STEP * steps))
-        outcome = method.iterate(plant, stages, point, work, tol, min(budget, most_iterations - done), T)
+        outcome = method.iterate(plant, stages, work, tol, min(budget, most - done))
         done = int(work.progress[ITERATIONS])
         if outcome != method.PAUSED:
             status = Status.SOLVED if outcome == method.CONVERGED else Status.FAILED
             break
-    return RiccatiResult(status, done, float(work.progress[DUAL_ERROR]))
+    state, dual_residual = work.state, float(work.progress[DUAL_ERROR])
+    del work  # frees the scratch memory before the point takes its share
+    point = new_iterate(steps)
+    store(stages, state, point)
+    return RiccatiResult(point, status, done, dual_residual)

@@ -1,123 +1,55 @@
 """The interior-point iteration."""
 
-from ivqnlp._jit import kernel
-from ivqnlp._typing import Floats
-from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import uses
-from ivqnlp.nlp.layout import Iterate, Stages
+from ivqnlp._jit import inline, kernel
+from ivqnlp._lanes import WIDTH
+from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import Plant
-from ivqnlp.solvers.riccati import barrier, line_search, newton
-from ivqnlp.solvers.riccati.residuals import linearise_at, optimality
-from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, MU, PRIMAL_ERROR, SETBACKS, Workspace
+from ivqnlp.solvers.riccati import line_search, newton
+from ivqnlp.solvers.riccati.residuals import Residuals, advance
+from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, LAST_LENGTH, MU, Workspace
 
 PAUSED, CONVERGED, STUCK = range(3)
+_LOOSEST_FEASIBILITY = 1e-7  # whatever the tolerance, a plan must keep its constraints
+_DIVERGED = 1e12  # multipliers grow without bound where there is no feasible point
+_FIRST_SHRINK, _SHRINK = 0.03, 0.1
+_PIVOT_FLOOR = 0.15
 
 
 @kernel
-def iterate(
-    plant: Plant, stages: Stages, point: Iterate, work: Workspace, tol: float, budget: int, T: Floats
-) -> int:
+def iterate(plant: Plant, stages: Stages, work: Workspace, tol: float, budget: int) -> int:
+    """Take up to `budget` steps. A paused solve goes on exactly where it stopped."""
     progress = work.progress
-    x, y, z_lower, z_upper = point
-    soc_unit = min(1.0, 1.0 / stages.given[at.RATE, -1])
-    feasibility = linearise_at(plant, stages, x, y, work)
-    mu = progress[MU]
-    last = 0.0
+    residuals = advance(plant, stages, work, 0.0, 0.0)
     for _ in range(budget):
-        errors = optimality(stages, point, work, soc_unit)
-        scale = max(1.0, 0.1 * feasibility.largest_multiplier)
-        progress[PRIMAL_ERROR] = feasibility.worst
-        progress[DUAL_ERROR] = max(errors.stationarity / scale, errors.worst_gap)
-        if max(feasibility.worst, progress[DUAL_ERROR]) <= tol:
+        mu = _next_mu(work, residuals, tol)
+        if mu != progress[MU]:
+            progress[MU] = mu
+            line_search.clear_filter(progress)
+
+        # Pivots are kept well above zero until the steps are whole and the end is near.
+        distance = max(residuals.worst_violation, 1.0 - progress[LAST_LENGTH])
+        gradient = newton.sweep_back(plant, stages, work, _PIVOT_FLOOR * min(1.0, 100.0 * distance))
+
+        stationarity = gradient / max(1.0, 0.1 * residuals.largest_multiplier)
+        progress[DUAL_ERROR] = max(stationarity, max(residuals.mean_gap, 0.01 * residuals.worst_gap))
+        if progress[DUAL_ERROR] <= tol and residuals.worst_violation <= min(tol, _LOOSEST_FEASIBILITY):
             return CONVERGED
 
-        if T[4] == 0:
-            while (
-                mu > 0.1 * tol
-                and max(feasibility.worst, errors.stationarity / scale, errors.worst_gap - mu) <= T[5] * mu
-            ):
-                mu = max(0.1 * tol, min(T[6] * mu, mu ** T[7]))
-                line_search.clear_filter(work)
-        else:
-            sigma = max(T[6] * min(1.0, errors.mean_gap ** (T[7] - 1)), T[9] * (1.0 - last) ** T[10])
-            new = max(
-                0.1 * tol,
-                sigma * errors.mean_gap,
-                max(feasibility.worst, T[11] * errors.stationarity / scale) ** T[12] / T[5],
-            )
-            if new < T[13] * mu or (new == 0.1 * tol and new < mu):
-                mu = new
-                line_search.clear_filter(work)
-        progress[MU] = mu
-
-        for j in range(at.SLOTS):
-            if uses(stages, j):
-                barrier.linearise(
-                    j,
-                    mu,
-                    x,
-                    stages.lower,
-                    stages.upper,
-                    z_lower,
-                    z_upper,
-                    work.gradient,
-                    work.stiffness,
-                    work.compliance,
-                    work.direction,
-                )
-        corrected = newton.sweep_back(plant, stages, work, mu > T[8])
-        newton.sweep_forward(plant, stages, work)
-        direction = line_search.measure_direction(stages, point, work, mu)
-
-        ylen = (
-            direction.dual_length
-            if T[14] == 0
-            else (direction.length if T[14] == 1 else max(direction.length, direction.dual_length))
-        )
-        for row in range(at.ROWS):
-            for k in range(y.shape[1]):
-                y[row, k] += ylen * work.dual_direction[row, k]
-        length = direction.length
-        before = feasibility.total
-        for n in range(12):
-            change = line_search.try_step(stages, x, work, mu, direction, length)
-            feasibility = linearise_at(plant, stages, work.trial, y, work)
-            if line_search.accepts(work, before, feasibility.total, change, length * direction.barrier_slope):
-                break
-            if n == 11:
-                progress[SETBACKS] += 1
-                line_search.clear_filter(work)
-            else:
-                length *= 0.5
-        if T[15]:
-            print(
-                int(progress[ITERATIONS]),
-                mu,
-                errors.mean_gap,
-                errors.worst_gap,
-                errors.stationarity,
-                progress[PRIMAL_ERROR],
-                direction.length,
-                length,
-                direction.dual_length,
-                corrected,
-            )
-        if not feasibility.total < 1e30 or progress[SETBACKS] > 5 or feasibility.largest_multiplier > 1e12:
+        direction = newton.sweep_forward(plant, stages, work)
+        length, residuals = line_search.search(plant, stages, work, direction, residuals.infeasibility)
+        if length == 0.0 or residuals.largest_multiplier > _DIVERGED:
             return STUCK
-        last = min(length, direction.dual_length)
-        for j in range(at.SLOTS):
-            if uses(stages, j):
-                barrier.take_step(
-                    j,
-                    mu,
-                    direction.dual_length,
-                    x,
-                    stages.lower,
-                    stages.upper,
-                    z_lower,
-                    z_upper,
-                    work.direction,
-                    work.trial,
-                )
+        progress[LAST_LENGTH] = min(length, direction.dual_length)
         progress[ITERATIONS] += 1
     return PAUSED
+
+
+@inline
+def _next_mu(work: Workspace, residuals: Residuals, tol: float) -> float:
+    """The barrier weight never rises. It falls faster than linearly after long steps, and waits after short."""
+    gap, progress = residuals.mean_gap, work.progress
+    if progress[ITERATIONS] == 0:
+        return max(_FIRST_SHRINK * gap, 0.2 * tol)
+    shrink = max(_SHRINK * min(1.0, gap) ** 0.2, (1.0 - progress[LAST_LENGTH]) ** 2)
+    not_before_feasibility = 1e-4 * residuals.infeasibility / (WIDTH * len(work.state))
+    return min(progress[MU], max(shrink * gap, max(not_before_feasibility, 0.2 * tol)))

@@ -2,21 +2,35 @@
 
 In step k, with ds the step in the SOC at its start and dp the step in the cell's power, the linearised
 cell balance gives the step in the SOC at its end as de = A·ds + B·dp + shift. What is left is a quadratic
-in (ds, dp). Minimising it over dp leaves the cost to go as a quadratic in ds.
+in (ds, dp). Minimising it over dp leaves the cost to go as a quadratic in ds. Only that last part goes step by
+step; all else is done for four steps at once.
 """
 
 from typing import NamedTuple
 
 from ivqnlp._jit import inline, inner
+from ivqnlp._lanes import WIDTH, Lanes, get, lane, lanes, larger, largest, put, splat, total
 from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import BY_END, BY_POWER, BY_START, EE, EP, PP, SE, SP, SS, uses
+from ivqnlp.nlp.equations import BY_END, BY_POWER, BY_START, EE, EP, PP, SE, SP, SS, end_value_slope, uses
 from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import Plant
 from ivqnlp.solvers.riccati import buses
-from ivqnlp.solvers.riccati.workspace import GAINS, Workspace
+from ivqnlp.solvers.riccati.barrier import Approach, bounds_at, spring, with_step
+from ivqnlp.solvers.riccati.workspace import FIRST_SLOT, MU, STEP, Y_STEP, Workspace, X, Y, slot_fields
 
-A, B, SHIFT, PER_END, FEEDBACK, FEEDFORWARD, CURVATURE_AHEAD, SLOPE_AHEAD = range(buses.BUS_GAINS, GAINS)
+# Fields of `scratch`.
+A, B, SHIFT, PER_END, FEEDBACK, FEEDFORWARD, CURVATURE_AHEAD, SLOPE_AHEAD = range(
+    buses.NEXT_FIELD, buses.NEXT_FIELD + 8
+)
 _LEAST_PIVOT = 1e-12
+
+
+class Direction(NamedTuple):
+    length: float  # the longest steps that keep slacks and multipliers positive
+    dual_length: float
+    cost_slope: float  # of the objective along the step
+    barrier_slope: float
+    end_step: float  # in the last SOC
 
 
 class Quadratic(NamedTuple):
@@ -50,77 +64,163 @@ def _with_spring(q: Quadratic, stiffness: float, force: float, by_s: float, by_p
     )
 
 
+@inline
+def _with_power_spring(q: Quadratic, stiffness: float, force: float) -> Quadratic:
+    """`_with_spring` for t = dp."""
+    cross = q.cross - force * q.sp + stiffness * q.s
+    return Quadratic(q.ss, q.sp, q.pp + stiffness, q.s, q.p + force, q.determinant + stiffness * q.ss, cross)
+
+
+@inline
+def _one_lane(q: Quadratic, n: int) -> Quadratic:
+    return Quadratic(
+        lane(q.ss, n),
+        lane(q.sp, n),
+        lane(q.pp, n),
+        lane(q.s, n),
+        lane(q.p, n),
+        lane(q.determinant, n),
+        lane(q.cross, n),
+    )
+
+
+@inline
+def _pull(work: Workspace, block: int, by: int) -> Lanes:
+    """The derivative of the cell's rows, summed with their multipliers."""
+    pull = splat(0.0)
+    for row in range(at.END_CURRENT_ROW + 1):
+        pull += get(work.state, block, Y + row) * get(work.scratch, block, by + row)
+    return pull
+
+
+@inline
+def _stage(
+    plant: Plant, stages: Stages, work: Workspace, block: int, mu: float
+) -> tuple[Quadratic, Lanes, Lanes]:
+    """The steps' own quadratics, the part of each pivot that is the barrier's, and the error in stationarity."""
+    state, terms = work.state, work.scratch
+    # Far beyond the limits, a deeper discharge can give less energy. Never divide by that zero slope.
+    per_end = 1.0 / larger(-get(terms, block, BY_END), 0.01 * get(state, block, at.RATE))
+    a, b = get(terms, block, BY_START) * per_end, get(terms, block, BY_POWER) * per_end
+    shift = get(terms, block, at.CELL_BALANCE) * per_end
+    put(terms, block, A, a)
+    put(terms, block, B, b)
+    put(terms, block, SHIFT, shift)
+    put(terms, block, PER_END, per_end)
+
+    se, ee, ep = get(terms, block, SE), get(terms, block, EE), get(terms, block, EP)
+    end_by_s, end_by_p = se + a * ee, ep + b * ee
+    ss = get(terms, block, SS) + a * (se + end_by_s)
+    sp = get(terms, block, SP) + a * ep + b * end_by_s
+    pp = get(terms, block, PP) + b * (ep + end_by_p)
+    s, p = shift * end_by_s, shift * end_by_p
+    q = Quadratic(ss, sp, pp, s, p, ss * pp - sp * sp, s * pp - p * sp)
+
+    stiffness, force, error = buses.condense(plant, stages, work, block, _pull(work, block, BY_POWER), mu)
+    q = _with_power_spring(q, stiffness, force)
+    for row in range(at.VOLTAGE_ROW, at.END_CURRENT_ROW + 1):
+        if uses(stages, row + at.LIMIT_OFFSET):
+            limit = buses.spring_of(
+                stages, state, block, row + at.LIMIT_OFFSET, -get(state, block, Y + row), mu
+            )
+            by_end = get(terms, block, BY_END + row)
+            by_s = get(terms, block, BY_START + row) + a * by_end
+            by_p = get(terms, block, BY_POWER + row) + b * by_end
+            force = limit.force + limit.stiffness * (get(terms, block, row) + by_end * shift)
+            q = _with_spring(q, limit.stiffness, force, by_s, by_p)
+            error = larger(limit.error, error)
+    return q, q.pp - pp, error
+
+
+@inline
+def _mend_inertia(q: Quadratic, curvature: float, b: float, least: float) -> tuple[Quadratic, float]:
+    """Raise a pivot to its own magnitude and to `least`. A concave cost to go is mended first, or it would grow."""
+    pivot = q.pp + b * b * curvature
+    lacking = max(-pivot, least) - pivot
+    raised = min(lacking / (b * b), max(-2.0 * curvature, 0.0))
+    return _with_power_spring(q, lacking - raised * b * b, 0.0), curvature + raised
+
+
 @inner
-def sweep_back(plant: Plant, stages: Stages, work: Workspace, convex: bool) -> int:
-    """Leave each step's feedback law in `gains`; return how many steps had the wrong inertia."""
-    terms, gains, stiffness, force = work.terms, work.gains, work.stiffness, work.direction
+def sweep_back(plant: Plant, stages: Stages, work: Workspace, pivot_floor: float) -> float:
+    """Leave each step's feedback law in `scratch`; return the largest gradient of the Lagrangian.
+
+    The KKT matrix has the inertia of a minimum exactly if every pivot is positive. So inertia is corrected
+    in the one step where it is wrong, with no second sweep. A pivot also counts as wrong if it is less than
+    `pivot_floor` of what the barrier adds to it.
+    """
+    state, scratch, mu = work.state, work.scratch, work.progress[MU]
     curvature, slope = -stages.end_curvature, 0.0
-    corrected = 0
-    for k in range(terms.shape[0] - 1, -1, -1):
-        # Far beyond the limits, a deeper discharge can give less energy. Never divide by that zero slope.
-        per_end = 1.0 / max(-terms[k, BY_END], 0.01 * stages.given[at.RATE, k])
-        a, b, shift = (
-            terms[k, BY_START] * per_end,
-            terms[k, BY_POWER] * per_end,
-            terms[k, at.CELL_BALANCE] * per_end,
-        )
+    pull_ahead = -end_value_slope(stages, state[-1, FIRST_SLOT + X, -1])
+    worst = splat(0.0)
+    for block in range(len(state) - 1, -1, -1):
+        stage, barrier_part, error = _stage(plant, stages, work, block, mu)
+        on_start = _pull(work, block, BY_START)
+        from_next = lanes(lane(on_start, 1), lane(on_start, 2), lane(on_start, 3), pull_ahead)
+        pull_ahead = lane(on_start, 0)
+        soc = buses.spring_of(stages, state, block, at.SOC, _pull(work, block, BY_END) + from_next, mu)
+        a, b, shift = get(scratch, block, A), get(scratch, block, B), get(scratch, block, SHIFT)
+        least = pivot_floor * (barrier_part + b * b * soc.stiffness) + _LEAST_PIVOT
+        # The SOC is judged per unit of power over the step, like the other variables.
+        worst = larger(larger(error, soc.error * get(scratch, block, PER_END)), worst)
 
-        end_by_s, end_by_p = terms[k, SE] + a * terms[k, EE], terms[k, EP] + b * terms[k, EE]
-        ss = terms[k, SS] + a * (terms[k, SE] + end_by_s)
-        sp = terms[k, SP] + a * terms[k, EP] + b * end_by_s
-        pp = terms[k, PP] + b * (terms[k, EP] + end_by_p)
-        s, p = shift * end_by_s, shift * end_by_p
-        q = Quadratic(ss, sp, pp, s, p, ss * pp - sp * sp, s * pp - p * sp)
-
-        bus_stiffness, bus_force = buses.condense(plant, work, k, convex)
-        q = _with_spring(q, bus_stiffness, bus_force, 0.0, 1.0)
-        for slot in range(at.VARIABLES, at.SLOTS):
-            if uses(stages, slot):
-                row = slot - at.LIMIT_OFFSET
-                by_end = terms[k, BY_END + row]
-                pull = force[slot, k] + stiffness[slot, k] * (terms[k, row] + by_end * shift)
-                by_s, by_p = terms[k, BY_START + row] + a * by_end, terms[k, BY_POWER + row] + b * by_end
-                q = _with_spring(q, stiffness[slot, k], pull, by_s, by_p)
-        curvature += stiffness[at.SOC, k]
-        slope += force[at.SOC, k]
-        q = _with_spring(q, curvature, slope + curvature * shift, a, b)
-
-        # The KKT matrix has the inertia of a minimum exactly if every pivot is positive.
-        if q.pp < _LEAST_PIVOT:
-            q = _with_spring(q, _LEAST_PIVOT - 2.0 * min(q.pp, 0.0), 0.0, 0.0, 1.0)
-            corrected += 1
-
-        inverse = 1.0 / q.pp
-        gains[k, A], gains[k, B], gains[k, SHIFT], gains[k, PER_END] = a, b, shift, per_end
-        gains[k, FEEDBACK], gains[k, FEEDFORWARD] = -q.sp * inverse, -q.p * inverse
-        gains[k, CURVATURE_AHEAD], gains[k, SLOPE_AHEAD] = curvature, slope
-        curvature, slope = q.determinant * inverse, q.cross * inverse
-    return corrected
+        for n in range(WIDTH - 1, -1, -1):
+            q = _one_lane(stage, n)
+            curvature += lane(soc.stiffness, n)
+            slope += lane(soc.force, n)
+            if q.pp + lane(b, n) ** 2 * curvature < lane(least, n):
+                q, curvature = _mend_inertia(q, curvature, lane(b, n), lane(least, n))
+            q = _with_spring(q, curvature, slope + curvature * lane(shift, n), lane(a, n), lane(b, n))
+            inverse = 1.0 / q.pp
+            scratch[block, FEEDBACK, n], scratch[block, FEEDFORWARD, n] = -q.sp * inverse, -q.p * inverse
+            scratch[block, CURVATURE_AHEAD, n], scratch[block, SLOPE_AHEAD, n] = curvature, slope
+            curvature, slope = q.determinant * inverse, q.cross * inverse
+    return largest(worst)
 
 
 @inner
-def sweep_forward(plant: Plant, stages: Stages, work: Workspace) -> None:
+def sweep_forward(plant: Plant, stages: Stages, work: Workspace) -> Direction:
     """Apply the feedback laws from the fixed start, and recover every other step and multiplier."""
-    terms, gains, step, dual = work.terms, work.gains, work.direction, work.dual_direction
-    ds = 0.0
-    for k in range(terms.shape[0]):
-        dp = gains[k, FEEDBACK] * ds + gains[k, FEEDFORWARD]
-        de = gains[k, A] * ds + gains[k, B] * dp + gains[k, SHIFT]
-        buses.expand(plant, stages.used, work, k, dp)
+    state, terms, mu = work.state, work.scratch, work.progress[MU]
+    approach = Approach(splat(0.0), splat(0.0), splat(0.0), splat(0.0))
+    last = 0.0
+    for block in range(len(state)):
+        feedback, feedforward, b = (
+            get(terms, block, FEEDBACK),
+            get(terms, block, FEEDFORWARD),
+            get(terms, block, B),
+        )
+        gain, offset = get(terms, block, A) + b * feedback, get(terms, block, SHIFT) + b * feedforward
+        e0 = lane(gain, 0) * last + lane(offset, 0)
+        e1 = lane(gain, 1) * e0 + lane(offset, 1)
+        e2 = lane(gain, 2) * e1 + lane(offset, 2)
+        ds = lanes(last, e0, e1, e2)
+        dp, de = feedback * ds + feedforward, gain * ds + offset
+        last = lane(de, WIDTH - 1)
+        approach = with_step(approach, state, block, FIRST_SLOT, de, mu)
+        approach = buses.expand(approach, plant, stages, work, block, dp, mu)
 
         # The cell balance's multiplier is what makes the Lagrangian stationary in the end SOC.
-        pull = gains[k, CURVATURE_AHEAD] * de + gains[k, SLOPE_AHEAD]
-        pull += terms[k, SE] * ds + terms[k, EE] * de + terms[k, EP] * dp
-        for slot in range(at.VARIABLES, at.SLOTS):
-            if uses(stages, slot):
-                row = slot - at.LIMIT_OFFSET
-                moved = (
-                    terms[k, BY_START + row] * ds
-                    + terms[k, BY_END + row] * de
-                    + terms[k, BY_POWER + row] * dp
-                )
-                dual[row, k] = work.stiffness[slot, k] * (moved + terms[k, row]) + step[slot, k]
-                step[slot, k] = moved + terms[k, row]
-                pull += dual[row, k] * terms[k, BY_END + row]
-        dual[at.CELL_BALANCE, k] = pull * gains[k, PER_END]
-        step[at.SOC, k] = ds = de
+        pull = get(terms, block, CURVATURE_AHEAD) * de + get(terms, block, SLOPE_AHEAD)
+        pull += get(terms, block, SE) * ds + get(terms, block, EE) * de + get(terms, block, EP) * dp
+        for row in range(at.VOLTAGE_ROW, at.END_CURRENT_ROW + 1):
+            if uses(stages, row + at.LIMIT_OFFSET):
+                first, by_end = slot_fields(stages, row + at.LIMIT_OFFSET), get(terms, block, BY_END + row)
+                step = get(terms, block, row) + by_end * de
+                step += get(terms, block, BY_START + row) * ds + get(terms, block, BY_POWER + row) * dp
+                stiffness = spring(bounds_at(state, block, first), step, mu).stiffness
+                dual = stiffness * step + get(state, block, first + STEP)
+                put(state, block, Y_STEP + row, dual)
+                approach = with_step(approach, state, block, first, step, mu)
+                pull += dual * by_end
+        put(state, block, Y_STEP + at.CELL_BALANCE, pull * get(terms, block, PER_END))
+
+    share = min(max(0.99, 1.0 - 100.0 * mu), 0.9999)  # of the way to the nearest bound
+    cost_slope = total(approach.cost_slope) - end_value_slope(stages, state[-1, FIRST_SLOT + X, -1]) * last
+    return Direction(
+        share / max(largest(approach.primal), share),
+        share / max(largest(approach.dual), share),
+        cost_slope,
+        cost_slope - mu * total(approach.log_slope),
+        last,
+    )

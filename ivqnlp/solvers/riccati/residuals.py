@@ -1,100 +1,104 @@
-"""How far a point is from the KKT conditions."""
+"""Move the point, evaluate the equations there, and measure how far it is from the KKT conditions."""
 
+import math
 from typing import NamedTuple
 
 from ivqnlp._jit import inline, inner
+from ivqnlp._lanes import WIDTH, Lanes, get, lane, lanes, larger, largest, put, splat, total
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import (
-    BY_END,
-    BY_POWER,
-    BY_START,
-    DC_SLOPE,
-    end_value_slope,
-    evaluate,
-    uses,
-    weighted_slope,
-)
-from ivqnlp.nlp.layout import Iterate, Stages
+from ivqnlp.nlp.equations import StepPoint, evaluate, uses
+from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import Plant
 from ivqnlp.solvers.riccati import barrier
-from ivqnlp.solvers.riccati.workspace import Workspace
+from ivqnlp.solvers.riccati.workspace import FIRST_SLOT, MU, SLOT_FIELDS, Y_STEP, Workspace, Y, value_of
 
 
-class Feasibility(NamedTuple):
-    total: float  # the sum of all violations; NaN if anything is
-    worst: float
+class Residuals(NamedTuple):
+    infeasibility: float  # the sum of all violations; NaN if anything is
+    worst_violation: float
+    mean_gap: float  # of slack times multiplier: the duality gap per bound
+    worst_gap: float
     largest_multiplier: float
-
-
-class Optimality(NamedTuple):
-    stationarity: float
-    worst_gap: float  # slack times multiplier
-    mean_gap: float
+    log_change: float  # what the move added to the sum of the slacks' logarithms
 
 
 @inline
-def _larger(a: float, b: float) -> float:
-    return a if a > b else b
+def _step_point(stages: Stages, state: Floats, block: int, start: float) -> StepPoint:
+    end = value_of(stages, state, block, at.SOC)
+    net_import = value_of(stages, state, block, at.IMPORT) - value_of(stages, state, block, at.EXPORT)
+    return StepPoint(
+        get(state, block, at.RATE),
+        get(state, block, at.DC_SOURCE),
+        get(state, block, at.AC_DEMAND),
+        lanes(start, lane(end, 0), lane(end, 1), lane(end, 2)),
+        end,
+        value_of(stages, state, block, at.POWER_OUT),
+        value_of(stages, state, block, at.POWER_IN),
+        value_of(stages, state, block, at.CONVERTER),
+        value_of(stages, state, block, at.CURTAILED),
+        net_import + value_of(stages, state, block, at.UNSERVED),
+    )
+
+
+@inline
+def _moved_multiplier(state: Floats, block: int, row: int, length: float) -> Lanes:
+    y = get(state, block, Y + row) + length * get(state, block, Y_STEP + row)
+    put(state, block, Y + row, y)
+    return y
+
+
+@inline
+def _sum_of_logs(v: Lanes) -> float:
+    return math.log(lane(v, 0) * lane(v, 1)) + math.log(lane(v, 2) * lane(v, 3))
 
 
 @inner
-def linearise_at(plant: Plant, stages: Stages, x: Floats, y: Floats, work: Workspace) -> Feasibility:
-    """Evaluate the equations and the gradient of the Lagrangian. A limit's row becomes its distance from its slack."""
-    terms, gradient, cost = work.terms, work.gradient, stages.cost
-    evaluate(plant, stages, x, y, terms)
-    last = x.shape[1] - 1
-    total, worst, multiplier = 0.0, 0.0, 0.0
-    for k in range(last + 1):
-        on_dc, on_ac = y[at.DC_BALANCE, k], y[at.AC_BALANCE, k]
-        by_power = weighted_slope(terms, y, k, BY_POWER)
-        if k < last:
-            from_next = weighted_slope(terms, y, k + 1, BY_START)
-        else:
-            from_next = -end_value_slope(stages, x[at.SOC, k])
-        gradient[at.SOC, k] = weighted_slope(terms, y, k, BY_END) + from_next
-        gradient[at.POWER_OUT, k] = cost[at.POWER_OUT, k] + plant.out_factor * by_power + on_dc
-        gradient[at.CONVERTER, k] = on_ac - terms[k, DC_SLOPE] * on_dc
-        gradient[at.IMPORT, k] = cost[at.IMPORT, k] + on_ac
-        if uses(stages, at.POWER_IN):
-            gradient[at.POWER_IN, k] = cost[at.POWER_IN, k] - plant.in_factor * by_power - on_dc
-        if uses(stages, at.CURTAILED):
-            gradient[at.CURTAILED, k] = cost[at.CURTAILED, k] - (on_dc if plant.pv_on_dc else on_ac)
-        if uses(stages, at.EXPORT):
-            gradient[at.EXPORT, k] = cost[at.EXPORT, k] - on_ac
-        if uses(stages, at.UNSERVED):
-            gradient[at.UNSERVED, k] = cost[at.UNSERVED, k] + on_ac
+def advance(plant: Plant, stages: Stages, work: Workspace, length: float, dual_length: float) -> Residuals:
+    """Go along the Newton step, or back if `length` is negative. A limit's row becomes its distance from its slack."""
+    state, terms, mu = work.state, work.scratch, work.progress[MU]
+    violations = worst = gaps = worst_gap = multiplier = splat(0.0)
+    growth, log_change = splat(1.0), 0.0
+    start = stages.start_soc
+    for block in range(len(state)):
+        for first in range(FIRST_SLOT, state.shape[1], SLOT_FIELDS):
+            b, factor = barrier.move(state, block, first, mu, length, dual_length)
+            growth *= factor
+            gaps += b.below * b.z_lower + b.above * b.z_upper
+            worst_gap = larger(larger(b.below * b.z_lower, b.above * b.z_upper), worst_gap)
+        # A logarithm is slow, so take one only when the running product has drifted far from 1.
+        if largest(larger(growth, 1.0 / growth)) > 1e60:
+            growth, log_change = splat(1.0), log_change + _sum_of_logs(growth)
 
-        cell, dc, ac = (
-            abs(terms[k, at.CELL_BALANCE]),
-            abs(terms[k, at.DC_BALANCE]),
-            abs(terms[k, at.AC_BALANCE]),
+        y = (
+            _moved_multiplier(state, block, at.CELL_BALANCE, dual_length),
+            _moved_multiplier(state, block, at.VOLTAGE_ROW, dual_length),
+            _moved_multiplier(state, block, at.START_CURRENT_ROW, dual_length),
+            _moved_multiplier(state, block, at.END_CURRENT_ROW, dual_length),
+            _moved_multiplier(state, block, at.DC_BALANCE, dual_length),
         )
-        step_total, step_worst = cell + dc + ac, _larger(cell, _larger(dc, ac))
-        for slot in range(at.VARIABLES, at.SLOTS):
-            if uses(stages, slot):
-                row = slot - at.LIMIT_OFFSET
-                gradient[slot, k] = -y[row, k]
-                terms[k, row] -= x[slot, k]
-                step_total += abs(terms[k, row])
-                step_worst = _larger(step_worst, abs(terms[k, row]))
-        total += step_total + 0.0 * (on_ac + on_dc + by_power)  # carries a NaN among the multipliers too
-        worst = _larger(worst, step_worst)
-        multiplier = _larger(multiplier, abs(on_dc))
-    return Feasibility(total, worst, multiplier)
+        _moved_multiplier(state, block, at.AC_BALANCE, dual_length)
+        multiplier = larger(abs(y[at.CELL_BALANCE]), multiplier)
+        point = _step_point(stages, state, block, start)
+        evaluate(plant, point, y, terms, block)
+        start = lane(point.end, WIDTH - 1)
 
+        for row in range(at.ROWS):
+            violation = get(terms, block, row)
+            if at.VOLTAGE_ROW <= row <= at.END_CURRENT_ROW:
+                if not uses(stages, row + at.LIMIT_OFFSET):
+                    continue
+                violation -= value_of(stages, state, block, row + at.LIMIT_OFFSET)
+                put(terms, block, row, violation)
+            violations += abs(violation)
+            worst = larger(abs(violation), worst)
 
-@inner
-def optimality(stages: Stages, point: Iterate, work: Workspace, soc_unit: float) -> Optimality:
-    """`soc_unit` is the SOC that unit power moves in a step, which puts its gradient on the others' scale."""
-    stationarity, worst_gap, gaps, count = 0.0, 0.0, 0.0, 0
-    for j in range(at.SLOTS):
-        if uses(stages, j):
-            error, worst, mean = barrier.optimality(
-                j, point.x, stages.lower, stages.upper, point.z_lower, point.z_upper, work.gradient
-            )
-            stationarity = _larger(stationarity, error * soc_unit if j == at.SOC else error)
-            worst_gap = _larger(worst_gap, worst)
-            gaps += mean
-            count += 1
-    return Optimality(stationarity, worst_gap, gaps / count)
+    bounds = 2 * WIDTH * len(state) * ((state.shape[1] - FIRST_SLOT) // SLOT_FIELDS)
+    return Residuals(
+        total(violations + 0.0 * gaps),
+        largest(worst),
+        total(gaps) / bounds,
+        largest(worst_gap),
+        largest(multiplier),
+        log_change + _sum_of_logs(growth),
+    )

@@ -1,48 +1,122 @@
-"""The arrays that one solve works in, allocated once."""
+"""The solver's own copy of the problem, in blocks of four steps that it handles as `Lanes`.
+
+Arrays are [block, field, lane], so a sweep reads memory in one stream. The first block is filled up with
+steps in which nothing can happen.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._jit import portable
+from ivqnlp._jit import inline, kernel
+from ivqnlp._lanes import WIDTH, Lanes, get, splat
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import TERMS
+from ivqnlp.nlp.equations import TERMS, uses
+from ivqnlp.nlp.layout import Iterate, Stages
+from ivqnlp.nlp.plant import Plant
+from ivqnlp.nlp.start import slacks
 
-# Entries of `Workspace.progress`, which lets a solve pause between iterations.
-MU, ITERATIONS, PRIMAL_ERROR, DUAL_ERROR, BARRIER, FILTER_LENGTH, SETBACKS = range(7)
-GAINS = 16
-FILTER_SIZE = 32
+# Fields of `state`. It begins with the rate, the DC source and the AC demand.
+Y = at.AC_DEMAND + 1  # + row
+Y_STEP = Y + at.ROWS  # + row
+FIRST_SLOT = Y_STEP + at.ROWS
+# Then, for each slot in use. STEP holds the barrier problem's gradient between the two sweeps.
+X, BELOW, ABOVE, Z_LOWER, Z_UPPER, COST, STEP = range(7)
+SLOT_FIELDS = 7
+
+GAINS = 16  # fields of `scratch` after the terms of nlp.equations
+# Entries of `progress`, which lets a solve pause between iterations.
+MU, ITERATIONS, LAST_LENGTH, DUAL_ERROR, BARRIER, FILTER_LENGTH, SETBACKS, FILTER = range(8)
+FILTER_SIZE = 32  # pairs of infeasibility and barrier objective, from FILTER on
+
+# An absent variable needs no case of its own: it is one whose bounds are this close.
+_PINNED = 1e-12
+_LOOSE = 1e3
 
 
 class Workspace(NamedTuple):
-    # [slot, step]; the rows of unused slots are never written, so they cost no memory
-    gradient: Floats  # of the Lagrangian, without the bounds' part
-    stiffness: Floats  # the barrier's curvature
-    compliance: Floats  # its inverse, or 0 for an absent variable
-    direction: Floats  # the barrier problem's gradient, which the forward sweep turns into the Newton step
-    trial: Floats
-    dual_direction: Floats  # [row, step]
-    terms: Floats  # [step, column], see nlp.equations
-    gains: Floats  # [step, column], what the backward sweep leaves for the forward one
-    slack_ratio: Floats  # [step]
-    filter: Floats  # [entry, (infeasibility, barrier objective)]
+    state: Floats
+    scratch: Floats
     progress: Floats
 
 
-@portable
-def new_workspace(steps: int) -> Workspace:
-    slots = np.zeros((5, at.SLOTS, steps))
-    return Workspace(
-        slots[0],
-        slots[1],
-        slots[2],
-        slots[3],
-        slots[4],
-        np.zeros((at.ROWS, steps)),
-        np.empty((steps, TERMS)),
-        np.empty((steps, GAINS)),
-        np.empty(steps),
-        np.empty((FILTER_SIZE, 2)),
-        np.zeros(SETBACKS + 1),
-    )
+@inline
+def slot_fields(stages: Stages, slot: int) -> int:
+    """Where a slot's fields begin: each slot in use before it takes its share."""
+    before = stages.used & ((1 << slot) - 1)
+    before -= (before >> 1) & 0x555
+    before = (before & 0x333) + ((before >> 2) & 0x333)
+    return FIRST_SLOT + SLOT_FIELDS * ((before + (before >> 4) + (before >> 8)) & 0xF)
+
+
+@inline
+def value_of(stages: Stages, state: Floats, block: int, slot: int) -> Lanes:
+    return get(state, block, slot_fields(stages, slot) + X) if uses(stages, slot) else splat(0.0)
+
+
+@inline
+def _set(state: Floats, k: int, field: int, value: float) -> None:
+    state[k >> 2, field, k & 3] = value
+
+
+@inline
+def _set_slot(state: Floats, k: int, first: int, fields: tuple[float, ...]) -> None:
+    for n in range(STEP):
+        _set(state, k, first + n, fields[n])
+    _set(state, k, first + STEP, 0.0)
+
+
+@kernel
+def load(plant: Plant, stages: Stages, point: Iterate, gap: float) -> Workspace:
+    """`gap` is the point's typical slack times multiplier."""
+    steps = point.x.shape[1]
+    filler = -steps % WIDTH
+    blocks = (steps + filler) // WIDTH
+    state = np.empty((blocks, slot_fields(stages, at.SLOTS), WIDTH))
+    for k in range(filler + steps):
+        source = max(k - filler, 0)
+        _set(state, k, at.RATE, stages.given[at.RATE, source])
+        _set(state, k, at.DC_SOURCE, stages.given[at.DC_SOURCE, source] if k >= filler else 0.0)
+        _set(state, k, at.AC_DEMAND, stages.given[at.AC_DEMAND, source] if k >= filler else plant.idle)
+        for row in range(at.ROWS):
+            _set(state, k, Y + row, point.y[row, source] if k >= filler or row == at.CELL_BALANCE else 0.0)
+            _set(state, k, Y_STEP + row, 0.0)
+        first = FIRST_SLOT
+        for slot in range(at.SLOTS):
+            if not uses(stages, slot):
+                continue
+            x, lower, upper = point.x[slot, source], stages.lower[slot, source], stages.upper[slot, source]
+            if k >= filler and lower != upper:
+                below, above = slacks(x, lower, upper)
+                z_lower, z_upper = point.z_lower[slot, source], point.z_upper[slot, source]
+                _set_slot(state, k, first, (x, below, above, z_lower, z_upper, stages.cost[slot, source]))
+            else:
+                free = k < filler and (slot in (at.SOC, at.CONVERTER, at.IMPORT) or slot >= at.VARIABLES)
+                room = _LOOSE if free else _PINNED
+                if slot < at.VARIABLES:
+                    x = stages.start_soc if slot == at.SOC else plant.idle if slot == at.CONVERTER else 0.0
+                _set_slot(state, k, first, (x, room, room, gap / room, gap / room, 0.0))
+            first += SLOT_FIELDS
+    progress = np.empty(FILTER + 2 * FILTER_SIZE)
+    for n in range(FILTER):
+        progress[n] = 0.0
+    return Workspace(state, np.empty((blocks, TERMS + GAINS, WIDTH)), progress)
+
+
+@kernel
+def store(stages: Stages, state: Floats, point: Iterate) -> None:
+    steps = point.x.shape[1]
+    filler = -steps % WIDTH
+    for k in range(steps):
+        block, n = (k + filler) >> 2, (k + filler) & 3
+        for row in range(at.ROWS):
+            point.y[row, k] = state[block, Y + row, n]
+        first = FIRST_SLOT
+        for slot in range(at.SLOTS):
+            if uses(stages, slot):
+                if stages.lower[slot, k] != stages.upper[slot, k]:
+                    point.x[slot, k] = state[block, first + X, n]
+                    point.z_lower[slot, k] = state[block, first + Z_LOWER, n]
+                    point.z_upper[slot, k] = state[block, first + Z_UPPER, n]
+                first += SLOT_FIELDS
