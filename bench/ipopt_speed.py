@@ -13,7 +13,8 @@ from bench.timing import markdown_table, timed
 from ivqnlp.solvers.ipopt.linear_solvers import working
 from ivqnlp.studies.cases import sine_case
 
-ROUNDS = {30.0: 30, 10.0: 15, 1.0: 5}  # by step length in minutes
+ROUNDS = {30.0: 15, 10.0: 8, 1.0: 3}  # by step length in minutes
+IN_A_ROW = 3
 GROWTH_STEP_MIN = (1.0, 0.1)
 
 
@@ -28,14 +29,18 @@ def against_casadi() -> str:
     for step_min, rounds in ROUNDS.items():
         peer = casadi_ipopt(*sine_case(step_min))
         solvers = {name: ours(step_min, name) for name in working()}
-        results = [(peer(), {name: timed(call) for name, call in solvers.items()}) for _ in range(rounds + 1)]
-        best = min((theirs for theirs, _ in results[1:]), key=lambda result: result.seconds)
+        theirs, mine = [], {name: [] for name in solvers}
+        for _ in range(rounds):
+            theirs += [peer() for _ in range(IN_A_ROW)]
+            for name, call in solvers.items():
+                mine[name] += [timed(call) for _ in range(IN_A_ROW)]
+        best = min(theirs, key=lambda result: result.seconds)
         if not best.solved:
             raise SystemExit(f"CasADi did not solve the case at {step_min:g} min.")
         steps = f"{len(sine_case(step_min).forecast):,}"
         rows.append([steps, "CasADi + Ipopt", f"{1e3 * best.seconds:.1f}", best.iterations, "1", "", ""])
         for name in solvers:
-            seconds, plan = min((mine[name] for _, mine in results[1:]), key=lambda run: run[0])
+            seconds, plan = min(mine[name], key=lambda run: run[0])
             speed_up, share = best.seconds / seconds, plan.stats.seconds["linear_solver"] / seconds
             gap = abs(plan.objective / best.objective - 1.0)
             figures = f"{1e3 * seconds:.1f}", plan.stats.iterations, f"{speed_up:.2f}", f"{share:.0%}"

@@ -7,6 +7,8 @@ bounds the front and so keeps the work linear in the size.
 
 from typing import NamedTuple
 
+from numba import uint32  # an unsigned index needs no check for counting from the end
+
 from ivqnlp._jit import inline, inner, kernel
 from ivqnlp._typing import Floats, Ints
 from ivqnlp.solvers.banded.ordering import Groups
@@ -89,53 +91,71 @@ def _choose(front: Front, top: int, waiting: int, threshold: float) -> tuple[int
                 best_s, best_t, best = s, t, quality
         if best >= threshold:
             break
-    return best_s, best_t, best
+    return uint32(best_s), uint32(best_t), best
 
 
 @inline
-def _eliminate(front: Front, factors: Factors, top: int, done: int, s: int, t: int) -> int:
-    """Store the pivot's columns of L and update the front. Gives its number of negative eigenvalues."""
-    matrix, touched = front.matrix, front.touched
-    count = 0
+def _gather(front: Front, top: int, s: int, t: int) -> int:
+    """List in `touched` the slots that meet the pivot, and count them."""
+    count = uint32(0)
     for j in range(top):
-        touched[count] = j
-        count += (j != s) & (j != t) & ((matrix[s, j] != 0.0) | (matrix[t, j] != 0.0))
-    first = factors.start[done] + 0
+        front.touched[count] = j
+        count += uint32((j != s) & (j != t) & ((front.matrix[s, j] != 0.0) | (front.matrix[t, j] != 0.0)))
+    return count
+
+
+@inline
+def _vacate(front: Front, count: int, s: int) -> None:
+    for a in range(count):
+        front.matrix[s, front.touched[a]] = front.matrix[front.touched[a], s] = 0.0
+    front.matrix[s, s] = 0.0
+    front.slot[uint32(front.node[s])] = VACANT
+    front.node[s] = VACANT
+
+
+@inline
+def _eliminate_one(front: Front, factors: Factors, top: int, done: int, s: int) -> int:
+    """Store the pivot's column of L and update the front. Gives its number of negative eigenvalues."""
+    matrix, touched = front.matrix, front.touched
+    count, first = _gather(front, top, s, s), factors.start[done]
+    inverse = 1.0 / matrix[s, s]
+    factors.pivot[done], factors.start[done + 1] = front.node[s], first + count
+    factors.inverse[done], factors.coupling[done] = inverse, 0.0
+    for a in range(count):
+        i = touched[a]
+        multiplier = inverse * matrix[s, i]
+        factors.node[first + a], factors.value[first + a] = front.node[i], multiplier
+        for b in range(a + uint32(1)):
+            _add(matrix, i, touched[b], -multiplier * matrix[s, touched[b]])
+    _vacate(front, count, s)
+    return 1 if inverse < 0.0 else 0
+
+
+@inline
+def _eliminate_pair(front: Front, factors: Factors, top: int, done: int, s: int, t: int) -> int:
+    """Likewise for a 2×2 pivot, which has two columns."""
+    matrix, touched = front.matrix, front.touched
+    count, first = _gather(front, top, s, t), factors.start[done]
     second = first + count
-    factors.pivot[done] = front.node[s]
-    factors.start[done + 1] = second
-
-    if s == t:
-        ss, st, tt = 1.0 / matrix[s, s], 0.0, 0.0
-        negative = 1 if ss < 0.0 else 0
-    else:
-        determinant = matrix[s, s] * matrix[t, t] - matrix[s, t] * matrix[s, t]
-        ss, st, tt = matrix[t, t] / determinant, -matrix[s, t] / determinant, matrix[s, s] / determinant
-        negative = 1 if determinant < 0.0 else 2 if ss < 0.0 else 0
-        factors.pivot[done + 1] = front.node[t]
-        factors.start[done + 2] = second + count
-        factors.inverse[done + 1] = tt
-        factors.coupling[done + 1] = 0.0
-    factors.inverse[done] = ss
-    factors.coupling[done] = st
-
+    determinant = matrix[s, s] * matrix[t, t] - matrix[s, t] * matrix[s, t]
+    ss, st, tt = matrix[t, t] / determinant, -matrix[s, t] / determinant, matrix[s, s] / determinant
+    factors.pivot[done], factors.pivot[done + 1] = front.node[s], front.node[t]
+    factors.start[done + 1], factors.start[done + 2] = second, second + count
+    factors.inverse[done], factors.inverse[done + 1] = ss, tt
+    factors.coupling[done], factors.coupling[done + 1] = st, 0.0
     for a in range(count):
         i = touched[a]
         by_s = ss * matrix[s, i] + st * matrix[t, i]
         by_t = st * matrix[s, i] + tt * matrix[t, i]
         factors.node[first + a] = factors.node[second + a] = front.node[i]
-        factors.value[first + a] = by_s
-        factors.value[second + a] = by_t  # after a 1×1 pivot, the next column overwrites it
-        for b in range(a + 1):
+        factors.value[first + a], factors.value[second + a] = by_s, by_t
+        for b in range(a + uint32(1)):
             j = touched[b]
             _add(matrix, i, j, -(by_s * matrix[s, j] + by_t * matrix[t, j]))
-    for a in range(count):
-        i = touched[a]
-        matrix[s, i] = matrix[i, s] = matrix[t, i] = matrix[i, t] = 0.0
-    matrix[s, s] = matrix[s, t] = matrix[t, s] = matrix[t, t] = 0.0
-    front.slot[front.node[s]] = front.slot[front.node[t]] = VACANT
-    front.node[s] = front.node[t] = VACANT
-    return negative
+    matrix[s, t] = matrix[t, s] = 0.0
+    _vacate(front, count, s)
+    _vacate(front, count, t)
+    return 1 if determinant < 0.0 else 2 if ss < 0.0 else 0
 
 
 @inline
@@ -147,7 +167,7 @@ def _slot_of(front: Front, node: int) -> int:
             slot += 1
         front.node[slot] = node
         front.slot[node] = slot
-    return slot
+    return uint32(slot)
 
 
 @inner
@@ -175,7 +195,10 @@ def _factorise(
                 return SINGULAR
             if out.start[done] + 2 * top > len(out.value):
                 return OUT_OF_ROOM
-            negative += _eliminate(front, out, top, done, s, t)
+            if s == t:
+                negative += _eliminate_one(front, out, top, done, s)
+            else:
+                negative += _eliminate_pair(front, out, top, done, s, t)
             kept = 0
             for place in range(waiting):
                 front.ready[kept] = front.ready[place]
