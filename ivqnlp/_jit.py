@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.extending import is_jitted, register_jitable
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,11 +55,30 @@ class _ImportAwareCache(FunctionCache):
 def kernel(function: Function) -> Function:
     """Compile an entry point: cached on disk, with the GIL released."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    if is_jitted(dispatcher):
-        # With no writable folder at all, each process compiles for itself.
-        with contextlib.suppress(RuntimeError):
-            dispatcher._cache = _ImportAwareCache(function)
+    # With no writable folder at all, each process compiles for itself.
+    with contextlib.suppress(RuntimeError):
+        dispatcher._cache = _ImportAwareCache(function)
     return cast(Function, dispatcher)
+
+
+def hot_kernel(function: Function) -> Function:
+    """A `kernel` that is called thousands of times a second, always with the types of its first call.
+
+    Later calls skip Numba's look at the types, which for our named tuples takes longer than most kernels
+    run. So pass only arrays that the library made itself.
+    """
+    dispatcher: Any = kernel(function)
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, args)))
+        return compiled(*args)
+
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_kinds: lambda *args: dispatcher(*args))
+    return cast(Function, call)
 
 
 def inner(function: Function) -> Function:

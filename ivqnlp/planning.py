@@ -141,10 +141,7 @@ def shifted_guess(plan: Plan, task: Task, elapsed_h: float) -> Guess | None:
     guess: Guess | None = plan._iterate
     if guess is None or elapsed_h < 0.0:
         return None
-    if not guess.point.x.flags.writeable:  # as some transports deliver it
-        guess = guess._replace(
-            point=type(guess.point)(*map(np.array, guess.point)), rate=np.array(guess.rate)
-        )
+
     return guess._replace(elapsed=elapsed_h * task.plant.power_kw / task.plant.energy_kwh)
 
 

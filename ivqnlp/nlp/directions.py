@@ -1,6 +1,6 @@
 """The two choices that a smooth program cannot make: to buy or to sell, and to charge or to discharge."""
 
-from ivqnlp._jit import kernel
+from ivqnlp._jit import hot_kernel
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.cell_step import cell_power
@@ -12,7 +12,7 @@ _PATIENT_PASSES = 3
 _NOTICEABLE = 1e-6
 
 
-@kernel
+@hot_kernel
 def settle(plant: Plant, stages: Stages, x: Floats, passes: int) -> bool:
     """Adapt the stages to the directions that x takes. If anything changed, they must be solved again.
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ivqnlp._jit import inline, inner, kernel
+from ivqnlp._jit import hot_kernel, inline, inner, kernel
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.bus import ac_power_for, dc_power_for
@@ -130,7 +130,7 @@ def fill_from_path(plant: Plant, stages: Stages, soc: Floats, x: Floats) -> None
         start = soc[k]
 
 
-@kernel
+@hot_kernel
 def idle_cost(plant: Plant, stages: Stages) -> float:
     """The cost of leaving the battery alone, before the end value; infinite if that breaks a limit."""
     total = 0.0

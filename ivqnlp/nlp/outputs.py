@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ivqnlp._jit import inline, kernel
+from ivqnlp._jit import hot_kernel, inline
 from ivqnlp._typing import Floats
 from ivqnlp.model.forecast import STEP_H
 from ivqnlp.model.tariff import energy_cost
@@ -66,7 +66,7 @@ def _write_edge(plant: Plant, out: Floats, edge: int, soc: float) -> None:
     out[STORED_KWH, edge] = plant.energy_kwh * surface_and_integral_at(plant.surface, soc, 0.0)[1].value
 
 
-@kernel
+@hot_kernel
 def write_outputs(plant: Plant, stages: Stages, series: Floats, point: Iterate, out: Floats) -> Summary:
     """Fill `out`. Variables are moved onto their bounds first, so the check judges what the user gets."""
     x, y, given, kw = point.x, point.y, stages.given, plant.power_kw

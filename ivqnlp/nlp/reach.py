@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ivqnlp._jit import inner, kernel
+from ivqnlp._jit import hot_kernel, inner, kernel
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.cell_step import step_between
 from ivqnlp.nlp.dispatch import TOLERANCE, battery_power_range, converter_range
@@ -63,7 +63,7 @@ def furthest(
     return allowed, limit
 
 
-@kernel
+@hot_kernel
 def bound_recovery(plant: Plant, stages: Stages, pace: float) -> int:
     """Bound the SOC by the way back from a start outside the limits, taken at `pace` of the fastest.
 

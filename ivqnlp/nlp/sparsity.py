@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._jit import inline, kernel
+from ivqnlp._jit import hot_kernel, inline
 from ivqnlp._typing import Floats, Ints
 from ivqnlp.nlp import equations as term
 from ivqnlp.nlp import layout as at
@@ -97,7 +97,7 @@ def _pick(flat: Floats, index_of: Ints, name: int, k: int) -> float:
     return flat[index_of[name, k]] if index_of[name, k] != ABSENT and len(flat) else 0.0
 
 
-@kernel
+@hot_kernel
 def assemble(
     plant: Plant, stages: Stages, buffers: Buffers, x: Floats, y: Floats, scatter: Scatter, out: Floats
 ) -> None:

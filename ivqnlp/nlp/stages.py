@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ivqnlp._jit import inline, inner, kernel, portable
+from ivqnlp._jit import hot_kernel, inline, inner, portable
 from ivqnlp._typing import Floats
 from ivqnlp.model import forecast as series_of
 from ivqnlp.nlp import layout as at
@@ -169,7 +169,7 @@ def _limits_that_can_bind(plant: Plant, stages: Stages) -> int:
     return bits
 
 
-@kernel
+@hot_kernel
 def _fill(plant: Plant, series: Floats, stages: Stages, end_price: float) -> tuple[int, float]:
     """Fill the arrays; return the bits of the slots in use, and the unit of money."""
     price, mean_step_h = _typical_price(plant, series, end_price)

@@ -1,6 +1,6 @@
 """Starting points: a cold one, and an earlier solution moved along in time."""
 
-from ivqnlp._jit import inline, kernel
+from ivqnlp._jit import hot_kernel, inline
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.cell_step import cell_power, cell_step
@@ -26,7 +26,7 @@ def _put(stages: Stages, x: Floats, slot: int, k: int, value: float, room: float
     return value
 
 
-@kernel
+@hot_kernel
 def cold_start(plant: Plant, stages: Stages, point: Iterate) -> None:
     """Drift gently to the middle of the SOC range allowed at the end, with energy at its mean price."""
     x, given = point.x, stages.given
@@ -74,7 +74,7 @@ def slacks(x: float, lower: float, upper: float) -> tuple[float, float]:
     return (x - lower) + gap, (upper - x) + gap
 
 
-@kernel
+@hot_kernel
 def blend_in(
     stages: Stages,
     point: Iterate,

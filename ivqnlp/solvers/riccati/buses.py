@@ -13,7 +13,7 @@ from ivqnlp.nlp.equations import DC_CURVATURE, DC_SLOPE, TERMS, uses
 from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import Plant
 from ivqnlp.solvers.riccati.barrier import Approach, Spring, bounds_at, spring, with_step
-from ivqnlp.solvers.riccati.workspace import COST, STEP, Y_STEP, Workspace, Y, slot_fields
+from ivqnlp.solvers.riccati.workspace import COST, DAMPING, STEP, Y_STEP, Workspace, Y, slot_fields
 
 # Fields of `scratch`. The first six hold three straight lines, as slope and offset: the steps in the DC and
 # the AC multiplier by the step in battery power, and the step in POWER_IN by the step in cell power.
@@ -67,7 +67,7 @@ def condense(
 
     # The converter joins the buses. A negative price makes its loss concave. Such a step ends on a bound,
     # where curvature does not matter, and on the way there it only blows the steps up: so it is left out.
-    stiffness = converter.stiffness + larger(get(scratch, block, DC_CURVATURE), 0.0)
+    stiffness = converter.stiffness + work.progress[DAMPING] + larger(get(scratch, block, DC_CURVATURE), 0.0)
     n = 1.0 + stiffness * ac_compliance
     inverse = 1.0 / (curtail_dc * n + slope * slope * ac_compliance)
     w = n * inverse

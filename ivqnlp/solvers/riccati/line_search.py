@@ -3,6 +3,10 @@
 A step is accepted if it lowers either the infeasibility or the barrier objective, against the present
 point and against every earlier one in the filter. The objective is tracked by its changes alone, which
 stay exact long after the difference of two totals would be lost to rounding.
+
+Where the cost is flat, a good step can be long enough to leave the curved constraints and be refused.
+Two things answer that. A few refused steps are pardoned, and one more for each that was cut very short.
+And cut steps raise a damping term, which turns the next direction towards plain feasibility.
 """
 
 import math
@@ -16,10 +20,12 @@ from ivqnlp.solvers.riccati.newton import Direction
 from ivqnlp.solvers.riccati.residuals import Residuals, advance
 from ivqnlp.solvers.riccati.workspace import (
     BARRIER,
+    DAMPING,
     FILTER,
     FILTER_LENGTH,
     FILTER_SIZE,
     MU,
+    PARDONS,
     SETBACKS,
     Workspace,
 )
@@ -30,6 +36,8 @@ _NEARLY_FEASIBLE = 1e-4  # per step
 _NOISE = 1e-12  # per step
 _HALVINGS = 11
 _MOST_SETBACKS = 5
+_FIRST_PARDONS = 2
+_PARDONABLE = 1e-3  # infeasibility per step
 
 
 @inline
@@ -48,16 +56,32 @@ def search(
         )
         change = cost_change - progress[MU] * log_change
         if _accepts(progress, steps, before, trial.infeasibility, change, length * direction.barrier_slope):
+            _learn(progress, halvings)
+            return length, trial
+        if halvings == 0 and progress[PARDONS] < _FIRST_PARDONS and trial.infeasibility < _PARDONABLE * steps:
+            progress[PARDONS] += 1
+            clear_filter(progress)
             return length, trial
         if not trial.infeasibility < math.inf:
             return 0.0, trial
         if halvings == _HALVINGS:
             # In place of a restoration phase: keep the short step, forget the filter, and try a new direction.
             clear_filter(progress)
+            _learn(progress, halvings)
             progress[SETBACKS] += 1
             return (length if progress[SETBACKS] <= _MOST_SETBACKS else 0.0), trial
         length *= 0.5
         move, dual_move, halvings = -length, 0.0, halvings + 1
+
+
+@inline
+def _learn(progress: Floats, halvings: int) -> None:
+    if halvings == 0:
+        progress[DAMPING] *= 0.1
+    if halvings >= 2:
+        progress[DAMPING] = max(10.0 * progress[DAMPING], 100.0 * progress[MU])
+    if halvings >= 3:
+        progress[PARDONS] -= 1
 
 
 @inline

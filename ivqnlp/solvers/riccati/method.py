@@ -1,6 +1,6 @@
 """The interior-point iteration."""
 
-from ivqnlp._jit import inline, kernel
+from ivqnlp._jit import hot_kernel, inline
 from ivqnlp._lanes import WIDTH
 from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import Plant
@@ -11,11 +11,11 @@ from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, LAST_LENGTH
 PAUSED, CONVERGED, STUCK = range(3)
 _LOOSEST_FEASIBILITY = 1e-7  # whatever the tolerance, a plan must keep its constraints
 _DIVERGED = 1e12  # multipliers grow without bound where there is no feasible point
-_FIRST_SHRINK, _SHRINK = 0.03, 0.1
+_FASTEST_SHRINK = 0.005
 _PIVOT_FLOOR = 0.15
 
 
-@kernel
+@hot_kernel
 def iterate(plant: Plant, stages: Stages, work: Workspace, tol: float, budget: int) -> int:
     """Take up to `budget` steps. A paused solve goes on exactly where it stopped."""
     progress = work.progress
@@ -46,10 +46,10 @@ def iterate(plant: Plant, stages: Stages, work: Workspace, tol: float, budget: i
 
 @inline
 def _next_mu(work: Workspace, residuals: Residuals, tol: float) -> float:
-    """The barrier weight never rises. It falls faster than linearly after long steps, and waits after short."""
+    """The barrier weight never rises. It falls fast after long steps, and waits after short."""
     gap, progress = residuals.mean_gap, work.progress
     if progress[ITERATIONS] == 0:
-        return max(_FIRST_SHRINK * gap, 0.2 * tol)
-    shrink = max(_SHRINK * min(1.0, gap) ** 0.2, (1.0 - progress[LAST_LENGTH]) ** 2)
+        return max(max(gap, 0.015) * gap, 0.2 * tol)
+    shrink = max(_FASTEST_SHRINK, (1.0 - progress[LAST_LENGTH]) ** 2)
     not_before_feasibility = 1e-4 * residuals.infeasibility / (WIDTH * len(work.state))
     return min(progress[MU], max(shrink * gap, max(not_before_feasibility, 0.2 * tol)))

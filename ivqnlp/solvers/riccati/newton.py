@@ -16,7 +16,17 @@ from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import Plant
 from ivqnlp.solvers.riccati import buses
 from ivqnlp.solvers.riccati.barrier import Approach, bounds_at, spring, with_step
-from ivqnlp.solvers.riccati.workspace import FIRST_SLOT, MU, STEP, Y_STEP, Workspace, X, Y, slot_fields
+from ivqnlp.solvers.riccati.workspace import (
+    DAMPING,
+    FIRST_SLOT,
+    MU,
+    STEP,
+    Y_STEP,
+    Workspace,
+    X,
+    Y,
+    slot_fields,
+)
 
 # Fields of `scratch`.
 A, B, SHIFT, PER_END, FEEDBACK, FEEDFORWARD, CURVATURE_AHEAD, SLOPE_AHEAD = range(
@@ -117,7 +127,7 @@ def _stage(
     q = Quadratic(ss, sp, pp, s, p, ss * pp - sp * sp, s * pp - p * sp)
 
     stiffness, force, error = buses.condense(plant, stages, work, block, _pull(work, block, BY_POWER), mu)
-    q = _with_power_spring(q, stiffness, force)
+    q = _with_power_spring(q, stiffness + work.progress[DAMPING], force)
     for row in range(at.VOLTAGE_ROW, at.END_CURRENT_ROW + 1):
         if uses(stages, row + at.LIMIT_OFFSET):
             limit = buses.spring_of(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._jit import inline, kernel
+from ivqnlp._jit import hot_kernel, inline
 from ivqnlp._lanes import WIDTH, Lanes, get, splat
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
@@ -27,7 +27,9 @@ SLOT_FIELDS = 7
 
 GAINS = 16  # fields of `scratch` after the terms of nlp.equations
 # Entries of `progress`, which lets a solve pause between iterations.
-MU, ITERATIONS, LAST_LENGTH, DUAL_ERROR, BARRIER, FILTER_LENGTH, SETBACKS, FILTER = range(8)
+MU, ITERATIONS, LAST_LENGTH, DUAL_ERROR, BARRIER, FILTER_LENGTH, SETBACKS, DAMPING, PARDONS, FILTER = range(
+    10
+)
 FILTER_SIZE = 32  # pairs of infeasibility and barrier objective, from FILTER on
 
 # An absent variable needs no case of its own: it is one whose bounds are this close.
@@ -67,7 +69,7 @@ def _set_slot(state: Floats, k: int, first: int, fields: tuple[float, ...]) -> N
     _set(state, k, first + STEP, 0.0)
 
 
-@kernel
+@hot_kernel
 def load(plant: Plant, stages: Stages, point: Iterate, gap: float) -> Workspace:
     """`gap` is the point's typical slack times multiplier."""
     steps = point.x.shape[1]
@@ -104,7 +106,7 @@ def load(plant: Plant, stages: Stages, point: Iterate, gap: float) -> Workspace:
     return Workspace(state, np.empty((blocks, TERMS + GAINS, WIDTH)), progress)
 
 
-@kernel
+@hot_kernel
 def store(stages: Stages, state: Floats, point: Iterate) -> None:
     steps = point.x.shape[1]
     filler = -steps % WIDTH
