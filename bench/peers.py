@@ -20,6 +20,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "ipopt": {
         **TUNING,  # what saves us iterations saves it iterations too
         "sb": "yes",
+        "fast_step_computation": "yes",
         "mumps_scaling": 0,
         "mumps_permuting_scaling": 0,
         "mumps_pivot_order": 6,

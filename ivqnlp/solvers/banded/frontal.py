@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from numba import uint32  # an unsigned index needs no check for counting from the end
 
-from ivqnlp._jit import inline, inner, kernel
+from ivqnlp._jit import hot_kernel, inline, inner
 from ivqnlp._typing import Floats, Ints
 from ivqnlp.solvers.banded.ordering import Groups
 
@@ -210,7 +210,7 @@ def _factorise(
     return negative
 
 
-@kernel
+@hot_kernel
 def factorise(
     order: Ints, columns: Groups, values: Floats, threshold: float, front: Front, out: Factors
 ) -> int:
@@ -218,7 +218,7 @@ def factorise(
     return _factorise(order, columns, values, threshold, front, out)
 
 
-@kernel
+@hot_kernel
 def substitute(factors: Factors, x: Floats) -> None:
     """Overwrite the right-hand side `x` with the solution."""
     pivot, start, node, value, inverse, coupling = factors

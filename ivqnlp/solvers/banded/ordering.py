@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._jit import inner, kernel
+from ivqnlp._jit import hot_kernel, inner
 from ivqnlp._typing import Ints
 
 _UNREACHED, _IN_FRONT, _ELIMINATED = 0, 1, 2
@@ -47,11 +47,12 @@ def order_nodes(size: int, rows: Ints, columns: Ints) -> Ordering:
     rows, columns = rows.astype(np.uint32), columns.astype(np.uint32)
     apart = rows != columns
     ends = rows[apart], columns[apart]
-    graph = _grouped(size, np.concatenate(ends), np.concatenate(ends[::-1]))
+    near, far = np.concatenate(ends), np.concatenate(ends[::-1])
+    graph = _grouped(size, near, far)
     hub_degree = max(_LEAST_HUB_DEGREE, 2 * len(graph.node) // size)
-    degree = np.diff(graph.start)
+    degree = graph.start[1:] - graph.start[:-1]
     state, unreached, entered, front = np.zeros((4, size), np.int32)
-    unreached[:] = np.diff(np.r_[0, np.cumsum(degree[graph.node] > 1)][graph.start])
+    unreached[:] = np.bincount(near, degree[far] > 1, size)
     sweep = _Sweep(state, unreached, entered, front, free=np.zeros(2 * size + 1, np.int32))
     # The largest hub is in the front from the start, since a sweep along the steps may never meet it.
     first = int(degree.argmax()) if degree.max() > hub_degree else 0
@@ -71,7 +72,7 @@ def _grouped(size: int, keys: Ints, nodes: Ints) -> Groups:
     return groups._replace(start=groups.start[:-1])
 
 
-@kernel
+@hot_kernel
 def _counting_sort(keys: Ints, nodes: Ints, out: Groups) -> None:
     start, node, source = out
     for item in range(len(keys)):
@@ -112,7 +113,7 @@ def _left_behind(sweep: _Sweep, size: int, now: int) -> int:
     return -1
 
 
-@kernel
+@hot_kernel
 def _sweep(graph: Groups, sweep: _Sweep, first: int, hub_degree: int, order: Ints) -> tuple[int, int]:
     state, unreached, _, front, stack = sweep
     count = len(order)

@@ -10,7 +10,10 @@ _LARGEST_THRESHOLD = 0.4  # from 0.5 on, a sound matrix may have no pivot that p
 
 
 class BandedSolver:
-    """Solves symmetric systems of one pattern: one entry of each pair, from 0, with repeats summed."""
+    """Solves symmetric systems of one pattern: one entry of each pair, from 0, with repeats summed.
+
+    Values and right-hand sides must be contiguous float64 arrays, which the kernels do not check.
+    """
 
     def __init__(self, size: int, rows: Ints, columns: Ints) -> None:
         self.ordering = order_nodes(size, rows, columns)

@@ -26,7 +26,7 @@ def _analyse(n: int, nz: int, rows: int, columns: int, _iw: int, _liw: int, _ike
     report = _cleared(info)
     report[_REAL_SPACE] = report[_INTEGER_SPACE] = 1  # Ipopt makes room for the values in any case
     solver = Banded.current()
-    if not solver.attempt(solver.analyse, icntl, ints(n)[0], ints(nz)[0], rows, columns):
+    if not solver.attempt(solver.analyse, icntl, ints(n).item(), ints(nz).item(), rows, columns):
         report[_FLAG] = _FATAL
 
 
@@ -35,13 +35,13 @@ def _factorise(_n: int, nz: int, _rows: int, _columns: int, values: int, _la: in
     ints(maxfrt)[0] = 1
     report = _cleared(info)
     solver = Banded.current()
-    if not solver.attempt(solver.factorise, icntl, doubles(values, ints(nz)[0]), doubles(cntl)[0], report):
+    if not solver.attempt(solver.factorise, icntl, doubles(values, ints(nz).item()), doubles(cntl)[0], report):
         report[_FLAG] = _FATAL
 
 
 def _solve(n: int, _a: int, _la: int, _iw: int, _liw: int, _w: int, _maxfrt: int, rhs: int, _iw1: int,
            _nsteps: int, icntl: int, _never_written: int) -> None:
-    x = doubles(rhs, ints(n)[0])
+    x = doubles(rhs, ints(n).item())
     solver = Banded.current()
     if not solver.attempt(solver.solve, icntl, x):
         x.fill(np.nan)  # this routine has no error flag
@@ -60,7 +60,8 @@ class Banded(HookedSolver):
     options: ClassVar[Options] = {
         "linear_solver": "ma27",
         "linear_system_scaling": "none",
-        "ma27_pivtol": 1e-6,
+        "ma27_pivtol": 1e-4,
+        "fast_step_computation": "yes",  # with that threshold, steps need no check of their residual
         "ma27_pivtolmax": 0.1,
     }
 
@@ -71,7 +72,7 @@ class Banded(HookedSolver):
 
     def analyse(self, key: int, size: int, entries: int, rows: int, columns: int) -> None:
         pattern = (ints(address, entries) - 1 for address in (rows, columns))
-        self._solvers[key] = BandedSolver(int(size), *pattern)
+        self._solvers[key] = BandedSolver(size, *pattern)
 
     def factorise(self, key: int, values: Floats, threshold: float, report: Ints) -> None:
         negative = self._solvers[key].factorise(values, float(threshold))

@@ -6,6 +6,7 @@ can do that with no compiler. A hook is held only while one of our solves runs.
 
 import contextlib
 import ctypes
+import functools
 import sys
 import threading
 from collections.abc import Iterator
@@ -87,10 +88,12 @@ def routine(function: Any) -> Any:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * function.__code__.co_argcount)(function)
 
 
+@functools.lru_cache(maxsize=256)  # Ipopt keeps passing the same few addresses
 def ints(address: int, count: int = 1) -> Ints:
     """A view of Ipopt's memory, good until the call that gave the address returns."""
     return np.frombuffer(_Memory.from_address(address or 0), np.int32, count)
 
 
+@functools.lru_cache(maxsize=256)
 def doubles(address: int, count: int = 1) -> Floats:
     return np.frombuffer(_Memory.from_address(address or 0), np.float64, count)

@@ -22,10 +22,11 @@ SAFEGUARDS: Options = {
 }
 # Found on the sine case and on real price days. A second attempt goes without, so as to take another path.
 TUNING: Options = {
-    "mu_init": 0.02,
+    "mu_init": 0.015,
     "bound_mult_init_method": "mu-based",
     "constr_mult_init_max": 0.0,  # no least-squares estimate of the first multipliers
     "barrier_tol_factor": 100.0,  # lower the barrier early: steps may cycle where a converter's loss bends
+    "kappa_d": 0.0,  # no damping of variables with one bound, as all have two
     "max_soc": 0,  # second-order corrections
     "first_hessian_perturbation": 1e-3,
     "perturb_inc_fact_first": 10.0,
