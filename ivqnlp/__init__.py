@@ -1,6 +1,8 @@
 """Battery scheduling in current, voltage and charge. Only this and `ivqnlp.kernels` are public."""
 
 from ivqnlp._version import __version__
+from ivqnlp.batch import solve_many
+from ivqnlp.compiling import warmup
 from ivqnlp.control import Controller
 from ivqnlp.errors import DataWarning, InfeasibleError, InputError, SolveError
 from ivqnlp.io.case import Case, read_case
@@ -70,6 +72,8 @@ __all__ = [
     "simulate",
     "simulate_schedule",
     "solve",
+    "solve_many",
+    "warmup",
     "write_cell",
     "write_schedule",
 ]

@@ -22,8 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from (ivqnlp[\w.]*) import (.*)", re.MULTILINE)
 # Fused multiply-add only: full fastmath would remove the checks for NaN.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-INLINE_OPTIONS = {**_OPTIONS, "_nrt": False, "forceinline": True}
+_OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+INLINE_OPTIONS: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
 
 
 @functools.cache
@@ -52,22 +52,23 @@ class _ImportAwareCache(FunctionCache):
         return (*super()._index_key(sig, codegen), source_digest(self._py_func.__module__))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, *, nogil: bool = True) -> Function:
     """Compile an entry point: cached on disk, with the GIL released."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
     # With no writable folder at all, each process compiles for itself.
     with contextlib.suppress(RuntimeError):
         dispatcher._cache = _ImportAwareCache(function)
     return cast(Function, dispatcher)
 
 
-def hot_kernel(function: Function) -> Function:
+def hot_kernel(function: Function, *, nogil: bool = False) -> Function:
     """A `kernel` that is called thousands of times a second, always with the types of its first call.
 
     Later calls skip Numba's look at the types, which for our named tuples takes longer than most kernels
-    run. So pass only arrays that the library made itself.
+    run. So pass only arrays that the library made itself. It keeps the GIL by default, because
+    under threads getting it back takes longer than a short kernel.
     """
-    dispatcher: Any = kernel(function)
+    dispatcher: Any = kernel(function, nogil=nogil)
     compiled = None
 
     @functools.wraps(function)
@@ -83,14 +84,14 @@ def hot_kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
 def inline(function: Function) -> Function:
     """Like `inner`, for a small function in a hot loop."""
-    return cast(Function, register_jitable(**INLINE_OPTIONS)(function))
+    return register_jitable(**INLINE_OPTIONS)(function)
 
 
 def portable(function: Function) -> Function:
     """A function that may allocate: plain Python when Python calls it, compiled when a kernel does."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)

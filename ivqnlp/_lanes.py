@@ -10,13 +10,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
+from numba import extending, types
+from numba.extending import lower_builtin, models, overload, register_model, type_callable
 
 from ivqnlp._jit import INLINE_OPTIONS, Function, inline
 
 WIDTH = 4
 Lanes = float  # to a type checker
+
+intrinsic: Callable[[Any], Any] = extending.intrinsic  # its own types count the context as an argument
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
@@ -133,7 +135,7 @@ def put(_context: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
 
 @intrinsic
 def gather(_context: Any, array: Any, rows: Any) -> Any:
-    """Read one row of four floats for each lane, the array being flat rows of four; return the four columns."""
+    """See the array as rows of four floats, read one row for each lane, and return the four columns."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = builder.bitcast(

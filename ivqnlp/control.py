@@ -4,23 +4,17 @@ from collections.abc import Mapping
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
+from ivqnlp.compiling import rehearse
+from ivqnlp.fallback import fallback_plan
 from ivqnlp.model import validation as check
-from ivqnlp.model.end import End, EndValue
+from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
-from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.fallback import remaining_power, safest_path
-from ivqnlp.nlp.outputs import ACCEPTED_VIOLATION, MARGINAL_VALUE
 from ivqnlp.nlp.plant import plant_of
 from ivqnlp.nlp.task import CYCLIC, check_formulation, new_task
 from ivqnlp.plan import Plan
-from ivqnlp.planning import hours_between, new_plan, plan_task, shifted_guess
-from ivqnlp.solvers.local import appraise
+from ivqnlp.planning import hours_between, plan_task, shifted_guess
 from ivqnlp.solvers.settings import DEFAULT_TOL, checked_settings
-from ivqnlp.solvers.status import Status
-from ivqnlp.solvers.strategy import point_on_path
 
 
 class Controller:
@@ -49,6 +43,9 @@ class Controller:
         self._end, self._model, self._scheme = end, model, scheme
         self.site = site
         self.reset()
+        # Better now than in the loop: compilation would use up a deadline, and a bad option would raise.
+        if time_limit_s is not None or linear_solver != "auto" or ipopt_options:
+            rehearse(self._settings)
 
     @property
     def site(self) -> Site:
@@ -80,12 +77,12 @@ class Controller:
             self._site, forecast, check.fraction("soc", soc), self._end, self._model, self._scheme
         )
         age_h = self._solved_age_h + self._elapsed_h(forecast, elapsed_h)
-        guess = self._solved and shifted_guess(self._solved, task, age_h)
+        guess = shifted_guess(self._solved, task, age_h) if self._solved else None
         plan, error = plan_task(task, self._settings, guess, began)
         if error is None:
             self._solved, age_h = plan, 0.0
         else:
-            plan = self._fallback(plan, task.stages.start_soc, age_h)
+            plan = fallback_plan(plan, task.stages.start_soc, self._end, self._solved, age_h)
             plan.stats.seconds["total"] = perf_counter() - began
         self._solved_age_h, self._forecast = age_h, forecast
         return plan
@@ -97,41 +94,3 @@ class Controller:
             return 0.0
         between = hours_between(self._forecast, forecast)
         return float(self._forecast.step_h[0]) if between is None else between
-
-    def _fallback(self, failed: Plan, soc: float, age_h: float) -> Plan:
-        # Neither an end target nor a speedy recovery is owed here, only staying safe.
-        end = self._end if isinstance(self._end, EndValue) else EndValue(0.0)
-        task = new_task(self._site, failed.forecast, soc, end, self._model, self._scheme, 0.0)
-        plant, stages, last = task.plant, task.stages, self._solved
-        wanted_kw = (
-            remaining_power(last.forecast, last.battery_kw, task.forecast, age_h) if last else np.empty(0)
-        )
-        path = np.empty(len(task.forecast))
-        followed = safest_path(plant, stages, wanted_kw / plant.power_kw, path)
-        if followed:
-            status, note = (
-                Status.FALLBACK_LAST_PLAN,
-                f"This follows the last plan for {followed} step(s), then idles.",
-            )
-        else:
-            status, note = (
-                Status.FALLBACK_IDLE,
-                "This idles: the battery moves only where a grid limit needs it.",
-            )
-        notes = (*failed.notes, note)
-
-        # Where even that breaks a limit of the site, show the true flows rather than hide them.
-        point = point_on_path(task, path)
-        excess = np.maximum(stages.lower - point.x, point.x - stages.upper)[at.CONVERTER : at.VARIABLES].max(
-            axis=0
-        )
-        if excess.max() > ACCEPTED_VIOLATION:
-            step = int(np.argmax(excess > ACCEPTED_VIOLATION))
-            notes += (
-                f"Step {step} is {excess[step] * plant.power_kw:.4g} kW over a grid or converter limit.",
-            )
-        np.minimum(stages.lower, point.x, out=stages.lower)
-        np.maximum(stages.upper, point.x, out=stages.upper)
-        solution = appraise(task, point)
-        solution.table[MARGINAL_VALUE] = np.nan
-        return new_plan(task, solution, status, failed.stats, notes)

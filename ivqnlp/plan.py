@@ -106,6 +106,11 @@ class Plan:
 
         return plot_plan(self)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for name in (*EDGE_FIELDS, *STEP_FIELDS):
+            state[name].flags.writeable = False
+
     def __repr__(self) -> str:
         return (
             f"<Plan {self.status.value}: {len(self.battery_kw)} steps, cost {self.cost:.6g}, "

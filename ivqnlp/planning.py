@@ -107,7 +107,7 @@ def new_plan(
             notes += (f"{solution.shed_kwh:.4g} kWh of load, or of PV that cannot be curtailed, is shed.",)
     table.flags.writeable = False
     edges = len(outputs.EDGE_FIELDS)
-    # Not through the constructor, which sets each frozen field by a call of its own: this is the MPC hot path.
+    # The constructor sets each frozen field by a call of its own, which is too slow for a control loop.
     plan = object.__new__(Plan)
     fields = vars(plan)
     fields.update(zip(outputs.EDGE_FIELDS, table, strict=False))

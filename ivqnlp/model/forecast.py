@@ -147,7 +147,7 @@ def _common_length(given: tuple[Any, ...]) -> int:
     lengths = {
         name: len(values)
         for name, values in zip(SERIES, given, strict=True)
-        if isinstance(values, Sized) and not isinstance(values, str) and getattr(values, "ndim", 1)
+        if isinstance(values, Sized) and not isinstance(values, str) and getattr(values, "ndim", 1) != 0
     }
     if not lengths:
         raise InputError("No series says how many steps there are. Give step_h or buy_price as an array.")

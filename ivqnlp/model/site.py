@@ -4,8 +4,6 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
-import numpy as np
-
 from ivqnlp.errors import InputError
 from ivqnlp.model import validation as check
 from ivqnlp.model.battery import Battery
@@ -72,7 +70,7 @@ class Site(check.Frozen):
         check.choice("pv_bus", self.pv_bus, ("dc", "ac"))
         for name in ("import_limit_kw", "export_limit_kw"):
             limit = getattr(self, name)
-            if np.ndim(limit):
+            if check.floats(name, limit).ndim:
                 raise InputError(f"A Site takes one {name}. Give limits per step as Forecast({name}=...).")
             self._store(**{name: check.number(name, limit, at_least=0.0, allow_infinite=True)})
         for name in ("pv_curtailable", "grid_charging"):

@@ -33,7 +33,10 @@ def number(
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError(f"{name} must be one number, not {_brief(value)}.")
-        value = float(value)
+        try:
+            value = float(value)
+        except OverflowError:
+            raise InputError(f"{name} is too large. Give a finite number.") from None
     if math.isnan(value) or (math.isinf(value) and not allow_infinite):
         raise InputError(f"{name} is {value}. Give a finite number.")
     if above is not None and value <= above:
@@ -83,7 +86,7 @@ def instance(name: str, value: Any, kind: type[Kind]) -> Kind:
 def floats(name: str, values: Any) -> Floats:
     """`values` as a float array of no or one dimension. It may still hold NaN."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -95,7 +98,10 @@ def floats(name: str, values: Any) -> Floats:
             if array.dtype.kind in "mM" or isinstance(item, bool) or not isinstance(item, numbers.Real):
                 where = f"{name}[{index}]" if array.ndim else name
                 raise InputError(f"{where} is {_brief(item)}. Give a number.")
-    return array.astype(np.float64, copy=False)
+    try:
+        return array.astype(np.float64, copy=False)
+    except OverflowError:
+        raise InputError(f"{name} holds a number that is too large. Give finite numbers.") from None
 
 
 def require_all(name: str, values: Floats, good: Any, mend: str) -> None:

@@ -48,34 +48,31 @@ def unmet_step(task: Task, step: int, limit: str, lacking: bool, amount: float, 
 def end_out_of_reach(task: Task, kwh: float) -> InfeasibleError:
     step = len(task.forecast) - 1
     message = (
-        f"No feasible plan: after {_when(task, step)} the battery is at best {kwh:.4g} kWh short of the end SOC "
-        f"of {task.stages.lower[at.SOC, -1]:.4g} that {type(task.end).__name__} asks for. "
+        f"No feasible plan: after {_when(task, step)} the battery is at best {kwh:.4g} kWh short of "
+        f"the end SOC of {task.stages.lower[at.SOC, -1]:.4g} that {type(task.end).__name__} asks for. "
         "Ask for less, lengthen the horizon, or use EndValue."
     )
     return InfeasibleError(message, step, "end", kwh, "kWh")
 
 
 def recovery_note(task: Task) -> str:
-    plant, soc, steps = task.plant, task.stages.start_soc, task.recovery_steps
-    battery = task.site.battery
-    if soc < plant.min_resting_soc:
-        place = (
-            f"is below min_soc ({battery.min_soc:g})"
-            if soc < battery.min_soc
-            else "rests below min_voltage_v"
-        )
+    soc, steps, battery = task.stages.start_soc, task.recovery_steps, task.site.battery
+    if soc < battery.min_soc:
+        place = f"is below min_soc ({battery.min_soc:g})"
+    elif soc > battery.max_soc:
+        place = f"is above max_soc ({battery.max_soc:g})"
     else:
         place = (
-            f"is above max_soc ({battery.max_soc:g})"
-            if soc > battery.max_soc
-            else "rests above max_voltage_v"
+            "rests below min_voltage_v" if soc < task.plant.min_resting_soc else "rests above max_voltage_v"
         )
     if steps > len(task.forecast):
-        return f"The start, at SOC {soc:.6g}, {place}. The plan goes no further out, but need not be back by its end."
-    return f"The start, at SOC {soc:.6g}, {place}. The plan is back inside the limits after {steps} step(s)."
+        outlook = "goes no further out, but the horizon may end before it is back"
+    else:
+        outlook = f"is back inside the limits after {steps} step(s)"
+    return f"The start, at SOC {soc:.6g}, {place}. The plan {outlook}."
 
 
 def _when(task: Task, step: int) -> str:
-    hours = float(task.forecast.step_h[:step].sum())
-    start = task.forecast.start
-    return f"step {step} ({f'{hours:g} h in' if start is None else later(start, hours).isoformat(' ', 'seconds')})"
+    hours, start = float(task.forecast.step_h[:step].sum()), task.forecast.start
+    time = f"{hours:g} h in" if start is None else later(start, hours).isoformat(" ", "seconds")
+    return f"step {step} ({time})"

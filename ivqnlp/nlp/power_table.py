@@ -8,7 +8,7 @@ import functools
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._typing import Flags, Floats
 from ivqnlp.errors import InputError
 from ivqnlp.model.cell import Cell
 from ivqnlp.splines.tables import SurfaceTable, surface_table
@@ -66,7 +66,7 @@ def power_table(cell: Cell) -> SurfaceTable:
     return surface_table(spline)
 
 
-def _voltage_at_power(cell: Cell, charge: Floats, power: Floats) -> tuple[Floats, Floats]:
+def _voltage_at_power(cell: Cell, charge: Floats, power: Floats) -> tuple[Floats, Flags]:
     """Solve v = f(q, p / v) on a grid; also say which points keep the cell's limits."""
     resting = cell.voltage(charge, 0.0)
     if resting.min() <= 0.0:
@@ -115,7 +115,7 @@ def _bisected(points: Floats, times: int = 1) -> Floats:
     return np.interp(np.arange(2**times * (len(points) - 1) + 1) / 2**times, np.arange(len(points)), points)
 
 
-def _with_neighbours(mask: Floats) -> Floats:
+def _with_neighbours(mask: Flags) -> Flags:
     """The limits run between grid points, so the table must also be right just beyond them."""
     padded = np.pad(mask, 1)
     return mask | padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ivqnlp._typing import Floats, Ints
+from ivqnlp._typing import Flags, Floats, Ints
 from ivqnlp.errors import InputError
 from ivqnlp.model import validation as check
 from ivqnlp.model.end import End
@@ -143,7 +143,7 @@ class Problem:
     def _number_variables(self, task: Task) -> None:
         lower, upper, cost = (array[: at.VARIABLES].copy() for array in self._stages[:3])
         # The steps of a trading block share the grid variables of its first step.
-        grid = [at.IMPORT, at.EXPORT]
+        grid = np.array([at.IMPORT, at.EXPORT])
         owner = np.arange(self._steps)
         if task.site.trading_block_h is not None:
             block = trading_blocks(task.forecast, task.site.trading_block_h)
@@ -189,7 +189,7 @@ class Problem:
         ]
         places, merged = np.unique(places, return_inverse=True)
         weights = np.bincount(merged, np.r_[weight[imported != ABSENT], -np.ones(intervals)])
-        self._meter = MeterWeights(self.m + places // width, places % width, weights)
+        self._meter = MeterWeights(self.m + places // width, places % width, weights.astype(float))
 
         kw = self._plant.power_kw
         self.lb, self.ub = np.r_[self.lb, 0.0], np.r_[self.ub, self._stages.upper[at.IMPORT].max() + 1.0]
@@ -205,7 +205,7 @@ class Problem:
     def _flatten(self, point: Iterate) -> tuple[Floats, Duals]:
         """A point as Ipopt's x and multipliers."""
 
-        def flat(values: Floats, present: Floats, size: int) -> Floats:
+        def flat(values: Floats, present: Flags, size: int) -> Floats:
             kept = values[: len(present)].T[present.T]
             return np.r_[kept, np.zeros(size - len(kept))]
 
@@ -233,7 +233,7 @@ class Problem:
         return np.where(index_of == ABSENT, 0.0, flat[index_of])
 
 
-def _numbered(present: Floats) -> Ints:
+def _numbered(present: Flags) -> Ints:
     """Count through what is present, step by step."""
     numbers = np.cumsum(present.T).reshape(present.T.shape).T - 1
     return np.ascontiguousarray(np.where(present, numbers, ABSENT))

@@ -38,7 +38,7 @@ class Grid(NamedTuple):
     # The moves from each level, and in one more row from any SOC: the cell's furthest discharge,
     # the levels from `first` on, and its furthest charge.
     first: Ints
-    count: Ints
+    moves: Ints
     soc: Floats
     power: Floats
     # The present step: its cost sampled over the site's range of power, and at the special powers.
@@ -56,7 +56,7 @@ def search_grid(plant: Plant, stages: Stages, deadline: float) -> Path | None:
     """The cheapest path that the grid knows, or None if time ran out."""
     grid = _new_grid(plant, stages)
     steps, levels = len(grid.value) - 1, grid.value.shape[1]
-    grid.value[-1] = -end_value(stages, grid.lowest + grid.spacing * np.arange(levels))
+    grid.value[-1] = [-end_value(stages, grid.lowest + grid.spacing * level) for level in range(levels)]
     for stop in range(steps, 0, -_STEPS_PER_SLICE):
         if perf_counter() > deadline:
             return None
@@ -78,8 +78,8 @@ def _new_grid(plant: Plant, stages: Stages) -> Grid:
     levels = int(np.clip(wanted, _FEWEST_LEVELS, _MOST_LEVELS))
     if levels * len(rate) > _MOST_STATES:
         raise InputError(
-            f'search="global" covers at most {_MOST_STATES // levels:,} steps of this step_h, not {len(rate):,}. '
-            "Shorten the horizon or lengthen the steps."
+            f'search="global" covers at most {_MOST_STATES // levels:,} steps of this step_h, '
+            f"not {len(rate):,}. Shorten the horizon or lengthen the steps."
         )
     spacing = float(highest - lowest) / (levels - 1)
     width = min(levels, int((fastest_in + fastest_out) / rate.min() / spacing) + 2) + 2
@@ -112,7 +112,7 @@ def _list_moves(plant: Plant, stages: Stages, grid: Grid, k: int, s: float, row:
     fullest = clip(furthest(plant, stages, k, s, CHARGE, -math.inf)[0], emptiest, top)
     first = math.ceil((emptiest - grid.lowest) / grid.spacing)
     count = int((fullest - grid.lowest) / grid.spacing) - first + 3
-    grid.first[row], grid.count[row] = first, count
+    grid.first[row], grid.moves[row] = first, count
     for n in range(count):
         e = clip(grid.lowest + grid.spacing * (first + n - 1), emptiest, fullest)
         grid.soc[row, n] = e
@@ -137,7 +137,7 @@ def _price_step(plant: Plant, stages: Stages, grid: Grid, k: int) -> None:
 def _best_move(grid: Grid, k: int, row: int) -> tuple[float, float]:
     """The least cost from here on, and the SOC that it moves to."""
     ahead, power, soc = grid.value[k + 1], grid.power[row], grid.soc[row]
-    least, most, last = grid.special[0, 0], grid.special[0, 1], grid.count[row] - 1
+    least, most, last = grid.special[0, 0], grid.special[0, 1], grid.moves[row] - 1
     per_power = (_COST_SAMPLES - 1) / max(most - least, 1e-12)
     best, choice = math.inf, soc[0]
     level = grid.first[row] - 1

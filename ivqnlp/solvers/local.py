@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._typing import Floats
+from ivqnlp.model.site import Site
 from ivqnlp.model.tariff import demand_cost, trading_blocks
 from ivqnlp.nlp import directions, outputs
 from ivqnlp.nlp import layout as at
@@ -17,13 +18,14 @@ from ivqnlp.nlp.stages import new_iterate
 from ivqnlp.nlp.start import COLD_GAP, blend_in, cold_start
 from ivqnlp.nlp.task import Task
 from ivqnlp.solvers.ipopt.driver import solve_ipopt
-from ivqnlp.solvers.riccati.driver import solve_riccati
+from ivqnlp.solvers.riccati.driver import most_iterations, solve_riccati
 from ivqnlp.solvers.riccati.workspace import load
 from ivqnlp.solvers.settings import Settings
 from ivqnlp.solvers.status import Status
 
 _WARM_SHARE = 0.97
 _BASIN_SHARE = 0.9999
+_WARM_PATIENCE = 4  # a warm start that needs more than this part of the iterations gives way to a cold one
 
 
 class Guess(NamedTuple):
@@ -114,11 +116,11 @@ def appraise(task: Task, point: Iterate) -> Solution:
     )
 
 
-def beyond_riccati(task: Task) -> str | None:
-    """What, if anything, links the task's steps by more than the charge."""
-    if task.site.trading_block_h is not None:
+def beyond_riccati(site: Site) -> str | None:
+    """What, if anything, links a site's steps by more than the charge."""
+    if site.trading_block_h is not None:
         return "trading_block_h"
-    return "demand_charge" if task.plant.demand_price > 0.0 else None
+    return "demand_charge" if site.demand_charge and site.demand_charge.price_per_kw > 0.0 else None
 
 
 def _starting_point(task: Task, guess: Guess | None, share: float) -> Iterate:
@@ -141,6 +143,7 @@ def _riccati_pass(task: Task, settings: Settings, guess: Guess | None, effort: E
         stages,
         load(plant, stages, _starting_point(task, guess, share), (1.0 - share) * COLD_GAP),
         settings.tol,
+        most_iterations(len(task.forecast)) // (_WARM_PATIENCE if share == _WARM_SHARE else 1),
         effort.deadline,
     )
     effort.status, effort.dual_residual, effort.message = (

@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
 
 
 def best_outcome(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Outcome:
-    link = beyond_riccati(task)
+    link = beyond_riccati(task.site)
     if link and settings.search == "global":
         raise InputError(f'search="global" does not cover {link}, which links the steps. Use search="local".')
     if link and settings.solver == "riccati" and not ipopt_installed():
@@ -65,9 +65,9 @@ def best_outcome(task: Task, settings: Settings, guess: Guess | None, effort: Ef
 def _local(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Outcome:
     """Try warm, then cold, then Ipopt, until one succeeds or the task is shown to be infeasible."""
     solver, reason = settings.solver, None
-    if solver == "riccati" and (link := beyond_riccati(task)):
+    if solver == "riccati" and (link := beyond_riccati(task.site)):
         solver, reason = "ipopt", f"{link} links the steps"
-    attempts = [(solver, guess, reason)] if guess else []
+    attempts: list[tuple[str, Guess | None, str | None]] = [(solver, guess, reason)] if guess else []
     attempts.append((solver, None, reason))
     if solver == "riccati":
         attempts.append(("ipopt", None, "the first solver did not converge"))

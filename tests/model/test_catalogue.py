@@ -75,7 +75,4 @@ def test_plans_on_real_prices_replay_within_the_limits(days, name, solver):
     for plan in plans:
         assert np.ptp(plan.soc) > 0.5
         assert iv.simulate(plan).violations == ()
-    solvers = {plan.stats.solver for plan in plans}
-    if name == "a123_26650" and solver == "riccati" and solvers != {solver}:
-        pytest.xfail("the Riccati solver hands some days at the A123's knees to Ipopt")
-    assert solvers == {solver}
+    assert {plan.stats.solver for plan in plans} == {solver}

@@ -3,6 +3,7 @@
 from time import perf_counter
 from typing import NamedTuple
 
+from ivqnlp._jit import inline
 from ivqnlp.nlp.layout import Iterate, Stages
 from ivqnlp.nlp.plant import Plant
 from ivqnlp.nlp.stages import new_iterate
@@ -10,7 +11,6 @@ from ivqnlp.solvers.riccati import method
 from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, Workspace, store
 from ivqnlp.solvers.status import Status
 
-MOST_ITERATIONS = 400
 _SECONDS_PER_STEP = 2e-7  # of an iteration, roughly; it only sizes the slices
 _LONGEST_SLICE_S = 0.25
 
@@ -22,12 +22,18 @@ class RiccatiResult(NamedTuple):
     dual_residual: float
 
 
+@inline
+def most_iterations(steps: int) -> int:
+    return (
+        400 + steps // 100
+    )  # the longer the horizon, the more often one of its steps cuts the Newton step short
+
+
 def solve_riccati(
-    plant: Plant, stages: Stages, work: Workspace, tol: float, deadline: float
+    plant: Plant, stages: Stages, work: Workspace, tol: float, most: int, deadline: float
 ) -> RiccatiResult:
     """Find a local optimum from the point loaded in `work`. `deadline` is a reading of `perf_counter`."""
     steps = stages.lower.shape[1]
-    most = MOST_ITERATIONS + steps // 500  # somewhere in a long horizon, a step is always cut short
     status, done = Status.ITERATION_LIMIT, 0
     while done < most:
         remaining_s = deadline - perf_counter()

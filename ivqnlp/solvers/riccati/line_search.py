@@ -65,7 +65,7 @@ def search(
         if not trial.infeasibility < math.inf:
             return 0.0, trial
         if halvings == _HALVINGS:
-            # In place of a restoration phase: keep the short step, forget the filter, and try a new direction.
+            # In place of a restoration phase: keep the short step, forget the filter, and go on.
             clear_filter(progress)
             _learn(progress, halvings)
             progress[SETBACKS] += 1

@@ -1,5 +1,7 @@
 """The interior-point iteration."""
 
+import functools
+
 from ivqnlp._jit import hot_kernel, inline
 from ivqnlp._lanes import WIDTH
 from ivqnlp.nlp.layout import Stages
@@ -15,7 +17,7 @@ _FASTEST_SHRINK = 0.005
 _PIVOT_FLOOR = 0.15
 
 
-@hot_kernel
+@functools.partial(hot_kernel, nogil=True)
 def iterate(plant: Plant, stages: Stages, work: Workspace, tol: float, budget: int) -> int:
     """Take up to `budget` steps. A paused solve goes on exactly where it stopped."""
     progress = work.progress

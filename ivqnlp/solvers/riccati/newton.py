@@ -2,8 +2,8 @@
 
 In step k, with ds the step in the SOC at its start and dp the step in the cell's power, the linearised
 cell balance gives the step in the SOC at its end as de = A·ds + B·dp + shift. What is left is a quadratic
-in (ds, dp). Minimising it over dp leaves the cost to go as a quadratic in ds. Only that last part goes step by
-step; all else is done for four steps at once.
+in (ds, dp). Minimising it over dp leaves the cost to go as a quadratic in ds. Only that last part goes
+step by step; all else is done for four steps at once.
 """
 
 from typing import NamedTuple
@@ -107,7 +107,7 @@ def _pull(work: Workspace, block: int, by: int) -> Lanes:
 def _stage(
     plant: Plant, stages: Stages, work: Workspace, block: int, mu: float
 ) -> tuple[Quadratic, Lanes, Lanes]:
-    """The steps' own quadratics, the part of each pivot that is the barrier's, and the error in stationarity."""
+    """The steps' own quadratics, the barrier's part of each pivot, and the error in stationarity."""
     state, terms = work.state, work.scratch
     # Far beyond the limits, a deeper discharge can give less energy. Never divide by that zero slope.
     per_end = 1.0 / larger(-get(terms, block, BY_END), 0.01 * get(state, block, at.RATE))
@@ -144,7 +144,7 @@ def _stage(
 
 @inline
 def _mend_inertia(q: Quadratic, curvature: float, b: float, least: float) -> tuple[Quadratic, float]:
-    """Raise a pivot to its own magnitude and to `least`. A concave cost to go is mended first, or it would grow."""
+    """Raise a pivot to its own magnitude and to `least`. Mend a concave cost to go first: it would grow."""
     pivot = q.pp + b * b * curvature
     lacking = max(-pivot, least) - pivot
     raised = min(lacking / (b * b), max(-2.0 * curvature, 0.0))

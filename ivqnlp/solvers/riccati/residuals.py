@@ -55,7 +55,10 @@ def _sum_of_logs(v: Lanes) -> float:
 
 @inner
 def advance(plant: Plant, stages: Stages, work: Workspace, length: float, dual_length: float) -> Residuals:
-    """Go along the Newton step, or back if `length` is negative. A limit's row becomes its distance from its slack."""
+    """Go along the Newton step, or back if `length` is negative.
+
+    The row of a limit is left holding its distance from its slack variable.
+    """
     state, terms, mu = work.state, work.scratch, work.progress[MU]
     violations = worst = gaps = worst_gap = multiplier = splat(0.0)
     growth, log_change = splat(1.0), 0.0

@@ -17,8 +17,6 @@ from ivqnlp.nlp.reach import CHARGE, DISCHARGE, furthest
 def remaining_power(old: Forecast, battery_kw: Floats, new: Forecast, age_h: float) -> Floats:
     """The old plan's mean power in each new step that it still covers."""
     old_edges, new_edges = np.r_[0.0, np.cumsum(old.step_h)], age_h + np.r_[0.0, np.cumsum(new.step_h)]
-    if age_h < 0.0:
-        return np.empty(0)
     covered = new_edges[new_edges <= old_edges[-1] * (1 + 1e-9)]
     energy = np.interp(covered, old_edges, np.r_[0.0, np.cumsum(battery_kw * old.step_h)])
     return np.diff(energy) / np.diff(covered)
