@@ -3,29 +3,13 @@
 import argparse
 import dataclasses
 import time
-from pathlib import Path
 
 import numpy as np
 
 import ivqnlp as iv
-from bench.real_prices import add_data_argument, price_forecast
+from bench.real_prices import add_data_argument, home_forecast, price_forecast
 from ivqnlp.studies.backtest import backtest
 from ivqnlp.studies.cases import leaf_site
-
-GRID_FEE = 0.16  # per kWh imported by the home
-
-
-def home(prices: iv.Forecast, data: Path) -> tuple[iv.Forecast, iv.Forecast]:
-    """A measured home with its PV made 4 times larger, forecast by its previous day."""
-    path = data / "load" / "ausgrid_2011-2012.csv"
-    load_kw, pv_kw = (
-        np.resize(np.repeat(iv.read_series(path, name), 2), len(prices)) for name in ("GC", "GG")
-    )
-    tariff = (prices.step_h, prices.buy_price + GRID_FEE, prices.sell_price)
-    return (
-        iv.Forecast(*tariff, np.roll(load_kw, 96), 4 * np.roll(pv_kw, 96), start=prices.start),
-        iv.Forecast(*tariff, load_kw, 4 * pv_kw, start=prices.start),
-    )
 
 
 def main() -> None:
@@ -34,7 +18,9 @@ def main() -> None:
     add_data_argument(parser)
     args = parser.parse_args()
     prices = price_forecast("de-2024", 15, args.data)[: 96 * args.days]
-    forecast, actual = home(prices, args.data)
+    actual = home_forecast(15, args.data)[: len(prices)]
+    yesterday = (np.roll(series, 96) for series in (actual.load_kw, actual.pv_kw))
+    forecast = iv.Forecast(actual.step_h, actual.buy_price, actual.sell_price, *yesterday, start=actual.start)
     small = leaf_site(rated_kw=5.0)
     aged = small.battery.cell.aged(capacity_factor=0.95, resistance_factor=1.2)
     plant = dataclasses.replace(small, battery=dataclasses.replace(small.battery, cell=aged))
@@ -42,7 +28,7 @@ def main() -> None:
         "arbitrage": (leaf_site(), prices, {}),
         "home, with forecast error and an aged cell": (small, forecast, {"actual": actual, "plant": plant}),
     }
-    backtest(small, prices[:8], initial_soc=0.5)  # compile
+    iv.warmup()
     print(
         "| Case | Steps | Seconds | Bill | No battery | Perfect foresight | Cycles | Violations | Not solved "
         "| Median step, ms |\n|---|---|---|---|---|---|---|---|---|---|"

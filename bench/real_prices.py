@@ -14,6 +14,7 @@ from ivqnlp.io.series import read_series
 from ivqnlp.model.forecast import Forecast
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+GRID_FEE = 0.16  # per kWh that the home imports
 
 # The file, its purchase and sale columns, and how to read it.
 MARKETS: dict[str, tuple[str, Any, Any, dict[str, str]]] = {
@@ -31,6 +32,15 @@ def add_data_argument(parser: argparse.ArgumentParser) -> None:
 def price_forecast(market: str = "de-2024", step_min: float | None = None, data: Path = DATA) -> Forecast:
     """A whole file, at its own resolution or at `step_min`."""
     return _at(Forecast.from_frame(_prices(market, data)), step_min)
+
+
+def home_forecast(step_min: float, data: Path = DATA) -> Forecast:
+    """The 2024 prices with a fee on import, and a measured home whose PV is made 4 times larger."""
+    prices = price_forecast("de-2024", 30, data)
+    path = data / "load" / "ausgrid_2011-2012.csv"
+    load_kw, pv_kw = (np.resize(read_series(path, name), len(prices)) for name in ("GC", "GG"))
+    tariff = (prices.step_h, prices.buy_price + GRID_FEE, prices.sell_price)
+    return _at(Forecast(*tariff, load_kw, 4 * pv_kw, start=prices.start), step_min)
 
 
 def price_days(market: str = "de-2024", step_min: float | None = None, data: Path = DATA) -> list[Forecast]:

@@ -21,8 +21,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from (ivqnlp[\w.]*) import (.*)", re.MULTILINE)
-# Fused multiply-add only: full fastmath would remove the checks for NaN.
-_OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+# No fastmath. All of it would remove the checks for NaN, and even fused multiply-adds alone made freshly
+# compiled and cached code differ in the last bit.
+_OPTIONS: Any = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 INLINE_OPTIONS: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
 
 

@@ -76,7 +76,7 @@ class Problem:
         return self._flatten(point)[0]
 
     def objective(self, x: Floats) -> float:
-        return float(self._cost @ x) - end_value(self._stages, float(x[self._last_soc]))
+        return float(np.dot(self._cost, x)) - end_value(self._stages, float(x[self._last_soc]))
 
     def gradient(self, x: Floats) -> Floats:
         gradient = self._cost.copy()
@@ -91,7 +91,8 @@ class Problem:
         return values
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
-        return np.r_[self._jacobian.rows, self._meter[0]], np.r_[self._jacobian.columns, self._meter[1]]
+        rows = np.concatenate((self._jacobian.rows, self._meter.interval))
+        return rows, np.concatenate((self._jacobian.columns, self._meter.step))
 
     def jacobian(self, x: Floats) -> Floats:
         values = np.zeros(len(self._jacobian.rows) + len(self._meter.weight))
@@ -207,7 +208,7 @@ class Problem:
 
         def flat(values: Floats, present: Flags, size: int) -> Floats:
             kept = values[: len(present)].T[present.T]
-            return np.r_[kept, np.zeros(size - len(kept))]
+            return np.concatenate((kept, np.zeros(size - len(kept))))
 
         x, z_lower, z_upper = (
             flat(part, self._present, self.n) for part in (point.x, point.z_lower, point.z_upper)
@@ -240,7 +241,7 @@ def _numbered(present: Flags) -> Ints:
 
 
 def _vector(name: str, values: ArrayLike, size: int) -> Floats:
-    vector = np.require(values, np.float64, ("C", "W"))
+    vector = np.ascontiguousarray(values, np.float64)
     if vector.shape != (size,):
         raise InputError(f"{name} has shape {vector.shape}. This problem needs {size} values.")
     return vector

@@ -13,6 +13,7 @@ COLD_GAP = 0.1  # slack times multiplier, at every bound
 _ROOM = 0.1
 _VOLTAGE_ROOM = 0.02
 _DRIFT_POWER = 0.2
+_FIRST_DOUBT = 0.03
 
 
 @inline
@@ -93,11 +94,13 @@ def blend_in(
     source, source_end, now = 0, 1.0 / old_rate[0] - skip, 0.0
     for k in range(point.x.shape[1]):
         length = 1.0 / stages.given[at.RATE, k]
-        while source_end < now + 0.5 * length:
+        while source_end < now + 0.5 * length and source + 1 < len(old_rate):
             source += 1
-            if source == len(old_rate):
-                return
             source_end += 1.0 / old_rate[source]
+        if source_end < now + 0.5 * length:  # beyond the old horizon, its last step is an ever worse guess
+            share = min(1.0 - _FIRST_DOUBT, 1.0 - 3.0 * (1.0 - share))
+            if share <= 0.0:
+                return
         now += length
         dual_share = share * dual_unit * length * old_rate[source]
         rest = 1.0 - share

@@ -23,7 +23,7 @@ from ivqnlp.solvers.riccati.workspace import load
 from ivqnlp.solvers.settings import Settings
 from ivqnlp.solvers.status import Status
 
-_WARM_SHARE = 0.97
+_WARM_SHARE = 0.999
 _BASIN_SHARE = 0.9999
 _WARM_PATIENCE = 4  # a warm start that needs more than this part of the iterations gives way to a cold one
 
