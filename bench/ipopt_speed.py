@@ -4,80 +4,69 @@ The targets: at least 2× at each size, to the same objective within 1e-5, and t
 grow by at most 1.5× from 2,161 to 21,601 steps. The solvers take turns, so that all meet the same load.
 """
 
-import functools
 from collections.abc import Callable
 
 import ivqnlp as iv
-from bench.peers import casadi_ipopt
+from bench.peers import PeerResult, casadi_ipopt
 from bench.timing import markdown_table, timed
 from ivqnlp.solvers.ipopt.linear_solvers import working
 from ivqnlp.studies.cases import sine_case
 
-ROUNDS = {30.0: 15, 10.0: 8, 1.0: 3}  # by step length in minutes
-IN_A_ROW = 3
+IN_A_ROW = {30.0: 20, 10.0: 8, 1.0: 2}  # by step length in minutes
+ROUNDS = 5
 GROWTH_STEP_MIN = (1.0, 0.1)
+TUNED, DEFAULT = "CasADi, tuned", "CasADi, Ipopt's defaults"
 
 
-def ours(step_min: float, linear_solver: str) -> Callable[[], iv.Plan]:
-    site, forecast, initial_soc, end = sine_case(step_min)
+def ours(step_min: float, linear_solver: str) -> Callable[[], PeerResult]:
+    site, forecast, soc, end = sine_case(step_min)
     options = {"scheme": "trapezoidal", "solver": "ipopt", "linear_solver": linear_solver}
-    return functools.partial(iv.solve, site, forecast, initial_soc=initial_soc, end=end, **options)
+
+    def solve() -> PeerResult:
+        seconds, plan = timed(lambda: iv.solve(site, forecast, initial_soc=soc, end=end, **options))
+        return PeerResult(seconds, plan.objective, plan.stats.iterations, plan.ok)
+
+    return solve
 
 
 def against_casadi() -> str:
     rows = []
-    for step_min, rounds in ROUNDS.items():
-        peer = casadi_ipopt(*sine_case(step_min))
-        solvers = {name: ours(step_min, name) for name in working()}
-        theirs, mine = [], {name: [] for name in solvers}
-        for _ in range(rounds):
-            theirs += [peer() for _ in range(IN_A_ROW)]
-            for name, call in solvers.items():
-                mine[name] += [timed(call) for _ in range(IN_A_ROW)]
-        best = min(theirs, key=lambda result: result.seconds)
-        if not best.solved:
-            raise SystemExit(f"CasADi did not solve the case at {step_min:g} min.")
-        steps = f"{len(sine_case(step_min).forecast):,}"
-        rows.append([steps, "CasADi + Ipopt", f"{1e3 * best.seconds:.1f}", best.iterations, "1", "", ""])
-        for name in solvers:
-            seconds, plan = min(mine[name], key=lambda run: run[0])
-            speed_up, share = best.seconds / seconds, plan.stats.seconds["linear_solver"] / seconds
-            gap = abs(plan.objective / best.objective - 1.0)
-            figures = f"{1e3 * seconds:.1f}", plan.stats.iterations, f"{speed_up:.2f}", f"{share:.0%}"
-            rows.append([steps, f"ours, {name}", *figures, f"{gap:.0e}"])
-    header = [
-        "Steps",
-        "Solver",
-        "ms",
-        "Iterations",
-        "Speed-up",
-        "In the linear solver",
-        "Objective differs by",
-    ]
+    for step_min, in_a_row in IN_A_ROW.items():
+        case = sine_case(step_min)
+        solvers = {TUNED: casadi_ipopt(*case), DEFAULT: casadi_ipopt(*case, tuned=False)}
+        solvers |= {f"ours, {name}": ours(step_min, name) for name in working()}
+        results: dict[str, list[PeerResult]] = {name: [] for name in solvers}
+        for _ in range(ROUNDS):
+            for name, solve in solvers.items():
+                results[name] += [solve() for _ in range(in_a_row)]
+        best = {name: min(runs, key=lambda run: run.seconds) for name, runs in results.items()}
+        for name, run in best.items():
+            if not run.solved:
+                raise SystemExit(f"{name} did not solve the case at {step_min:g} min.")
+            speed_ups = (f"{best[peer].seconds / run.seconds:.2f}" for peer in (TUNED, DEFAULT))
+            gap = f"{abs(run.objective / best[TUNED].objective - 1.0):.0e}"
+            rows.append(
+                [f"{len(case.forecast):,}", name, f"{1e3 * run.seconds:.1f}", run.iterations, *speed_ups, gap]
+            )
+    header = ["Steps", "Solver", "ms", "Iterations", "× tuned", "× defaults", "Objective differs by"]
     return markdown_table(header, rows)
 
 
 def growth() -> str:
-    profile = iv.scaling_profile(
-        step_min=GROWTH_STEP_MIN, schemes="trapezoidal", models="ivq", solvers="auto"
-    )
-    rows = []
-    for run in profile.runs:
-        if not run.ok:
-            raise SystemExit(run.error)
-        rows.append(
-            [
-                f"{run.steps:,}",
-                run.iterations,
-                1e6 * run.total_s / run.steps,
-                1e3 * run.peak_memory_mb / run.steps,
-            ]
-        )
-    rows.append(
-        ["growth", "", *(large / small for small, large in zip(rows[0][2:], rows[1][2:], strict=True))]
-    )
-    shown = [[*row[:2], *(f"{value:.2f}" for value in row[2:])] for row in rows]
-    return markdown_table(["Steps", "Iterations", "µs a step", "kB a step"], shown)
+    sweep = {"step_min": GROWTH_STEP_MIN, "schemes": "trapezoidal", "models": "ivq", "solvers": "auto"}
+    sizes = zip(*(iv.scaling_profile(**sweep).runs for _ in range(ROUNDS)), strict=True)
+    small, large = (min(runs, key=lambda run: run.total_s) for runs in sizes)
+    if not (small.ok and large.ok):
+        raise SystemExit(small.error or large.error)
+    per_step = [
+        (1e6 * run.total_s / run.steps, 1e3 * run.peak_memory_mb / run.steps) for run in (small, large)
+    ]
+    rows = [
+        [f"{run.steps:,}", run.iterations, *(f"{value:.1f}" for value in values)]
+        for run, values in zip((small, large), per_step, strict=True)
+    ]
+    rows.append(["growth", "", *(f"{after / before:.2f}" for before, after in zip(*per_step, strict=True))])
+    return markdown_table(["Steps", "Iterations", "µs a step", "kB a step"], rows)
 
 
 def main() -> None:

@@ -16,18 +16,15 @@ from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.solvers.ipopt.options import TUNING
 
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "ipopt": {
-        **TUNING,  # what saves us iterations saves it iterations too
-        "sb": "yes",
-        "fast_step_computation": "yes",
-        "mumps_scaling": 0,
-        "mumps_permuting_scaling": 0,
-        "mumps_pivot_order": 6,
-        "mumps_mem_percent": 50,
-    },
-    "fatrop": {"max_iter": 100, "linsol_it_ref": False},
+_IPOPT = {
+    **TUNING,  # what saves us iterations saves it iterations too
+    "fast_step_computation": "yes",
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 6,
+    "mumps_mem_percent": 50,
 }
+_FATROP = {"max_iter": 100, "linsol_it_ref": False}
 
 
 class PeerResult(NamedTuple):
@@ -48,15 +45,19 @@ def fastest(peer: Peer, *, budget_s: float = 1.0) -> PeerResult:
     return min(results, key=lambda result: result.seconds)
 
 
-def casadi_ipopt(site: Site, forecast: Forecast, initial_soc: float, end: End, **options: Any) -> Peer:
-    """The trapezoidal IVQ model in SX, solved by CasADi's Ipopt and MUMPS."""
-    return _casadi("ipopt", site, forecast, initial_soc, end, options)
+def casadi_ipopt(
+    site: Site, forecast: Forecast, initial_soc: float, end: End, *, tuned: bool = True, **options: Any
+) -> Peer:
+    """The trapezoidal IVQ model in SX, solved by CasADi's Ipopt and MUMPS, `tuned` or at their defaults."""
+    return _casadi(
+        "ipopt", site, forecast, initial_soc, end, {"sb": "yes"} | (_IPOPT if tuned else {}) | options
+    )
 
 
 def casadi_fatrop(site: Site, forecast: Forecast, initial_soc: float, end: End, **options: Any) -> Peer:
     """The same model, solved by CasADi's Fatrop. Where that stalls at our tolerance, it gets a looser one."""
     for tol in (1e-8, 1e-7, 1e-6):
-        peer = _casadi("fatrop", site, forecast, initial_soc, end, {"tol": tol} | options)
+        peer = _casadi("fatrop", site, forecast, initial_soc, end, _FATROP | {"tol": tol} | options)
         if "tol" in options or peer().solved:
             break
     return peer
@@ -86,7 +87,7 @@ def _casadi(
 
     model = Model(site, forecast, end, plugin)
     settings = {
-        plugin: {"print_level": 0, "tol": 1e-8} | _SETTINGS[plugin] | options,
+        plugin: {"print_level": 0, "tol": 1e-8} | options,
         "cache": model.derivatives(),
         "calc_lam_p": False,
         "print_time": False,

@@ -114,10 +114,10 @@ def _vacate(front: Front, count: int, s: int) -> None:
 
 
 @inline
-def _eliminate_one(front: Front, factors: Factors, top: int, done: int, s: int) -> int:
-    """Store the pivot's column of L and update the front. Gives its number of negative eigenvalues."""
+def _eliminate_one(front: Front, factors: Factors, count: int, done: int, s: int) -> int:
+    """Store the pivot's column of L and update the gathered slots. Gives 1 if it is negative."""
     matrix, touched = front.matrix, front.touched
-    count, first = _gather(front, top, s, s), factors.start[done]
+    first = factors.start[done]
     inverse = 1.0 / matrix[s, s]
     factors.pivot[done], factors.start[done + 1] = front.node[s], first + count
     factors.inverse[done], factors.coupling[done] = inverse, 0.0
@@ -133,7 +133,7 @@ def _eliminate_one(front: Front, factors: Factors, top: int, done: int, s: int) 
 
 @inline
 def _eliminate_pair(front: Front, factors: Factors, top: int, done: int, s: int, t: int) -> int:
-    """Likewise for a 2×2 pivot, which has two columns."""
+    """Likewise for a 2×2 pivot, which has two columns. Gives its number of negative eigenvalues."""
     matrix, touched = front.matrix, front.touched
     count, first = _gather(front, top, s, t), factors.start[done]
     second = first + count
@@ -183,8 +183,19 @@ def _factorise(
             other = _slot_of(front, columns.node[entry])
             top = other + 1 if other >= top else top
             _add(front.matrix, own, other, values[columns.source[entry]])
-        front.ready[waiting] = own
-        waiting += 1
+
+        count = _gather(
+            front, top, own, own
+        )  # the usual case first: the new node is a stable pivot by itself
+        largest = 0.0
+        for a in range(count):
+            largest = _larger(abs(front.matrix[own, front.touched[a]]), largest)
+        if abs(front.matrix[own, own]) > threshold * largest and out.start[done] + top <= len(out.value):
+            negative += _eliminate_one(front, out, count, done, own)
+            done += 1
+        else:
+            front.ready[waiting] = own
+            waiting += 1
 
         while waiting > 0:
             s, t, quality = _choose(front, top, waiting, threshold)
@@ -196,7 +207,7 @@ def _factorise(
             if out.start[done] + 2 * top > len(out.value):
                 return OUT_OF_ROOM
             if s == t:
-                negative += _eliminate_one(front, out, top, done, s)
+                negative += _eliminate_one(front, out, _gather(front, top, s, s), done, s)
             else:
                 negative += _eliminate_pair(front, out, top, done, s, t)
             kept = 0
@@ -205,8 +216,8 @@ def _factorise(
                 kept += front.node[front.ready[place]] != VACANT
             done += waiting - kept
             waiting = kept
-            while top > 0 and front.node[top - 1] == VACANT:
-                top -= 1
+        while top > 0 and front.node[top - 1] == VACANT:
+            top -= 1
     return negative
 
 

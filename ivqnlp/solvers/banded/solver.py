@@ -1,12 +1,21 @@
 """The banded solver as Python sees it: analyse once, then factorise and solve many times."""
 
+import functools
+
 import numpy as np
 
 from ivqnlp._typing import Floats, Ints
 from ivqnlp.solvers.banded.frontal import OUT_OF_ROOM, SINGULAR, VACANT, Factors, Front, factorise, substitute
-from ivqnlp.solvers.banded.ordering import order_nodes
+from ivqnlp.solvers.banded.ordering import Ordering, order_nodes
 
 _LARGEST_THRESHOLD = 0.4  # from 0.5 on, a sound matrix may have no pivot that passes
+_MOST_ENTRIES_REMEMBERED = 20_000
+
+
+@functools.lru_cache(maxsize=8)
+def _remembered_order(size: int, pattern: bytes) -> Ordering:
+    """A controller solves one small pattern over and over, where ordering costs as much as an iteration."""
+    return order_nodes(size, *np.frombuffer(pattern, np.int32).reshape(2, -1))
 
 
 class BandedSolver:
@@ -16,7 +25,10 @@ class BandedSolver:
     """
 
     def __init__(self, size: int, rows: Ints, columns: Ints) -> None:
-        self.ordering = order_nodes(size, rows, columns)
+        if len(rows) > _MOST_ENTRIES_REMEMBERED:
+            self.ordering = order_nodes(size, rows, columns)
+        else:
+            self.ordering = _remembered_order(size, np.array([rows, columns], np.int32).tobytes())
         slots = 2 * self.ordering.width + 1
         self._front = Front(
             matrix=np.zeros((slots, slots)),

@@ -35,7 +35,8 @@ def _factorise(_n: int, nz: int, _rows: int, _columns: int, values: int, _la: in
     ints(maxfrt)[0] = 1
     report = _cleared(info)
     solver = Banded.current()
-    if not solver.attempt(solver.factorise, icntl, doubles(values, ints(nz).item()), doubles(cntl)[0], report):
+    entries, threshold = doubles(values, ints(nz).item()), doubles(cntl).item()
+    if not solver.attempt(solver.factorise, icntl, entries, threshold, report):
         report[_FLAG] = _FATAL
 
 
@@ -75,7 +76,7 @@ class Banded(HookedSolver):
         self._solvers[key] = BandedSolver(size, *pattern)
 
     def factorise(self, key: int, values: Floats, threshold: float, report: Ints) -> None:
-        negative = self._solvers[key].factorise(values, float(threshold))
+        negative = self._solvers[key].factorise(values, threshold)
         if negative is None:
             report[_FLAG] = _SINGULAR
         else:

@@ -105,9 +105,9 @@ def _callbacks(guard: Guard, n: int, m: int) -> tuple[Any, ...]:
     def fill(address: int, size: int, evaluate: Callable[..., Any], x: int, *more: Any) -> bool:
         out = doubles(address, size)
         try:
-            out[:] = evaluate(doubles(x, n).copy(), *more)  # a copy, as a traceback may outlive x
+            out[:] = evaluate(doubles(x, n), *more)
         except BaseException as error:
-            guard.keep(error.with_traceback(None))
+            guard.keep(error)
             out.fill(0.0)
         return True
 
@@ -125,7 +125,7 @@ def _callbacks(guard: Guard, n: int, m: int) -> tuple[Any, ...]:
         _, size, rows, columns, values, _ = rest
         if values is None:
             return fill_structure(hessian_structure, size, rows, columns)
-        return fill(values, size, hessian, x, doubles(y, m).copy(), weight)
+        return fill(values, size, hessian, x, doubles(y, m), weight)
 
     return (
         _OBJECTIVE(lambda _n, x, _new, out, _user: fill(out, 1, objective, x)),

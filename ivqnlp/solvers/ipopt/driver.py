@@ -38,7 +38,7 @@ def solve_ipopt(
     linear_solvers.check_name(linear_solver)
     given = checked_options(user_options(options))
     name = linear_solvers.resolve(linear_solver, str(given["hsllib"]) if "hsllib" in given else None)
-    settings = default_options(float(tol), warm=duals is not None) | given
+    settings = default_options(int(problem.n), float(tol), warm=duals is not None) | given
 
     result = run_ipopt(problem, x0, linear_solvers.create(name), TUNING | settings, duals, deadline)
     if result.code == INVALID_OPTION and given:

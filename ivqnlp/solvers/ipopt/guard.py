@@ -10,6 +10,7 @@ import functools
 import logging
 import signal
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import Any
@@ -69,6 +70,9 @@ class Guard:
                 # They refer back to this object, which would keep the problem alive until a collection.
                 del self.objective, self.gradient, self.constraints, self.jacobian, self.hessian
         if self.error is not None:
+            traceback.clear_frames(
+                self.error.__traceback__
+            )  # they may hold views of memory that Ipopt has freed
             raise self.error
 
     def _evaluate(self, function: Callable[..., Any], shape: Any, *arguments: Any) -> Any:

@@ -42,11 +42,11 @@ _WARM_START: Options = {
 }
 
 
-def default_options(tol: float, warm: bool) -> Options:
+def default_options(variables: int, tol: float, warm: bool) -> Options:
     acceptable = max(tol, min(100.0 * tol, 1e-5))
     stopping: Options = {
         "nlp_scaling_method": "none",  # the problem comes scaled
-        "max_iter": 1000,
+        "max_iter": max(1000, variables // 40),  # long horizons with negative prices take hundreds
         "tol": tol,
         "acceptable_tol": acceptable,
         "acceptable_dual_inf_tol": 100.0 * acceptable,

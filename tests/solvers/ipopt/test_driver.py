@@ -114,7 +114,7 @@ def test_limits_of_time_and_iterations_have_their_statuses(solve):
 
 def test_an_infeasible_problem_is_called_so(solve):
     problem = LargestRectangle()
-    problem.cl, problem.cu = np.array([1.0, 1.5]), np.array([1.0, 2.0])
+    problem.cl, problem.cu = np.array([9.0, -np.inf]), np.array([9.0, 1.0])  # a circle outside the bounds
     assert solve(problem).status is Status.INFEASIBLE
 
 

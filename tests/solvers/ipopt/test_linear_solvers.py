@@ -155,7 +155,7 @@ def test_the_restoration_phase_works_through_a_hook(name):
     problem = LargestRectangle()
     problem.x0 = np.array([1.5, 1.9])
     assert solve_probe(name, problem, start_with_resto="yes").status is iv.Status.SOLVED
-    problem.cl, problem.cu = np.array([1.0, 1.5]), np.array([1.0, 2.0])
+    problem.cl, problem.cu = np.array([9.0, -np.inf]), np.array([9.0, 1.0])  # a circle outside the bounds
     assert solve_probe(name, problem).status is iv.Status.INFEASIBLE
 
 
