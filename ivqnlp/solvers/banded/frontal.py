@@ -5,14 +5,15 @@ soon as it gives a stable pivot, alone or with another ready node. The number th
 bounds the front and so keeps the work linear in the size.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from numba import uint32  # an unsigned index needs no check for counting from the end
+import numba
 
 from ivqnlp._jit import hot_kernel, inline, inner
 from ivqnlp._typing import Floats, Ints
 from ivqnlp.solvers.banded.ordering import Groups
 
+uint32: Any = numba.uint32  # an unsigned index needs no check for counting from the end
 SINGULAR, OUT_OF_ROOM = -1, -2
 VACANT = -1
 _CANCELLED = 1e-14  # what is left of a difference, below this share, is rounding
