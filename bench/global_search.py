@@ -1,4 +1,4 @@
-"""How often `search="global"` beats the local optimum, by how much, and in what time (target: 0.25 s at 96 steps)."""
+"""How often `search="global"` beats the local optimum, and by how much. It may take 0.25 s at 96 steps."""
 
 import argparse
 

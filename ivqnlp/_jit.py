@@ -14,12 +14,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
+
+from ivqnlp._typing import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent.parent
+_SMALL_ARRAY = 100_000
 _IMPORT = re.compile(rb"^from (ivqnlp[\w.]*) import (.*)", re.MULTILINE)
 # No fastmath. All of it would remove the checks for NaN, and even fused multiply-adds alone made freshly
 # compiled and cached code differ in the last bit.
@@ -96,3 +100,13 @@ def inline(function: Function) -> Function:
 def portable(function: Function) -> Function:
     """A function that may allocate: plain Python when Python calls it, compiled when a kernel does."""
     return register_jitable(**_OPTIONS)(function)
+
+
+def zeros(rows: int, columns: int) -> Floats:
+    """`np.zeros`, but a small one keeps the GIL: under threads, getting it back takes longer than a solve."""
+    if rows * columns > _SMALL_ARRAY:
+        return np.zeros((rows, columns))
+    return np.ndarray((rows, columns), np.float64, bytearray(8 * rows * columns))
+
+
+overload(zeros, strict=False)(lambda rows, columns: lambda rows, columns: np.zeros((rows, columns)))

@@ -9,11 +9,13 @@ from typing import Any
 
 from ivqnlp.errors import InputError
 from ivqnlp.model import validation as check
+from ivqnlp.model.forecast import Forecast
 from ivqnlp.plan import Plan
 from ivqnlp.planning import solve
 
 _ARGUMENTS = tuple(inspect.signature(solve).parameters)
 _REQUIRED = _ARGUMENTS[:3]
+_WORTH_A_THREAD = 40  # steps; a shorter solve is mostly Python, and threads only fight over the GIL
 
 
 def solve_many(
@@ -84,6 +86,11 @@ def _outcome(future: Future[Plan | Exception]) -> Plan | Exception:
         return error
 
 
+def _steps(case: Any) -> int:
+    forecast = case.get("forecast") if isinstance(case, Mapping) else getattr(case, "forecast", None)
+    return len(forecast) if isinstance(forecast, Forecast) else _WORTH_A_THREAD
+
+
 def _in_threads(cases: list[Any], shared: Mapping[str, Any]) -> list[Plan | Exception]:
     """Each thread takes the next case itself: a future for each would cost a good part of a solve."""
     results: list[Any] = [None] * len(cases)
@@ -98,6 +105,8 @@ def _in_threads(cases: list[Any], shared: Mapping[str, Any]) -> list[Plan | Exce
             results[index] = _solve_one(cases[index], shared)
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if sum(map(_steps, cases)) < _WORTH_A_THREAD * len(cases):
+        return [_solve_one(case, shared) for case in cases]
     with ThreadPoolExecutor(cores) as pool:
         try:
             for worker in [pool.submit(work) for _ in range(min(cores, len(cases)))]:

@@ -11,6 +11,7 @@ from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.nlp.plant import plant_of
+from ivqnlp.nlp.start import COLD
 from ivqnlp.nlp.task import CYCLIC, check_formulation, new_task
 from ivqnlp.plan import Plan
 from ivqnlp.planning import hours_between, plan_task, shifted_guess
@@ -43,9 +44,7 @@ class Controller:
         self._end, self._model, self._scheme = end, model, scheme
         self.site = site
         self.reset()
-        # Better now than in the loop: compilation would use up a deadline, and a bad option would raise.
-        if time_limit_s is not None or linear_solver != "auto" or ipopt_options:
-            rehearse(self._settings)
+        rehearse(self._settings)  # better now than in the loop: compilation stalls, and a bad option raises
 
     @property
     def site(self) -> Site:
@@ -77,7 +76,7 @@ class Controller:
             self._site, forecast, check.fraction("soc", soc), self._end, self._model, self._scheme
         )
         age_h = self._solved_age_h + self._elapsed_h(forecast, elapsed_h)
-        guess = shifted_guess(self._solved, task, age_h) if self._solved else None
+        guess = shifted_guess(self._solved, task, age_h) if self._solved else COLD
         plan, error = plan_task(task, self._settings, guess, began)
         if error is None:
             self._solved, age_h = plan, 0.0

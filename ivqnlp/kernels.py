@@ -20,12 +20,12 @@ from ivqnlp.model.site import Site
 from ivqnlp.nlp import directions, outputs
 from ivqnlp.nlp.plant import Plant, plant_of
 from ivqnlp.nlp.stages import FASTEST_RECOVERY, build_stages, new_iterate
-from ivqnlp.nlp.start import COLD_GAP, cold_start
+from ivqnlp.nlp.start import Guess
 from ivqnlp.nlp.task import CYCLIC, check_formulation
 from ivqnlp.plant.battery import battery_model, battery_step
 from ivqnlp.solvers.local import beyond_riccati
-from ivqnlp.solvers.riccati import method, workspace
-from ivqnlp.solvers.riccati.driver import most_iterations
+from ivqnlp.solvers.riccati import method
+from ivqnlp.solvers.riccati.driver import in_one_call, most_iterations
 from ivqnlp.solvers.settings import DEFAULT_TOL
 from ivqnlp.splines.kernels import curve_at, surface_at
 from ivqnlp.splines.tables import CurveTable, SurfaceTable
@@ -125,12 +125,9 @@ def solve_riccati(
     ok, iterations, passes = True, 0, 0
     while True:
         point = new_iterate(steps)
-        cold_start(planner, stages, point)
-        work = workspace.load(planner, stages, point, COLD_GAP)
-        ok = method.iterate(planner, stages, work, DEFAULT_TOL, most_iterations(steps)) == method.CONVERGED
-        workspace.store(stages, work.state, point)
-        iterations += int(work.progress[workspace.ITERATIONS])
-        passes += 1
+        cold = Guess(point, series[0], 1.0, 0.0, 0.0)  # with a share of 0, only the types of the rest matter
+        outcome, done, _ = in_one_call(planner, stages, cold, point, DEFAULT_TOL, most_iterations(steps))
+        ok, iterations, passes = outcome == method.CONVERGED, iterations + done, passes + 1
         if (
             not ok
             or passes == directions.MOST_PASSES

@@ -1,7 +1,7 @@
 """The result of a solve."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -9,9 +9,20 @@ from ivqnlp._typing import Floats
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.nlp.outputs import EDGE_FIELDS, STEP_FIELDS
+from ivqnlp.nlp.start import COLD, Guess
 from ivqnlp.solvers.status import Status
 
-__all__ = ["EDGE_FIELDS", "STEP_FIELDS", "Plan", "Stats"]
+__all__ = ["EDGE_FIELDS", "STEP_FIELDS", "Plan", "Stats", "assembled"]
+
+Result = TypeVar("Result")
+_ROWS = {name: row for row, name in enumerate((*EDGE_FIELDS, *STEP_FIELDS))}
+
+
+def assembled(kind: type[Result], **fields: Any) -> Result:
+    """Make a frozen dataclass at once: its constructor spends a call on each field."""
+    result = object.__new__(kind)
+    vars(result).update(fields)
+    return result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +98,7 @@ class Plan:
     unserved_kw: Floats
     marginal_value: Floats
     notes: tuple[str, ...] = ()
-    _iterate: Any = None  # the solver's last point, for warm starts
+    _iterate: Guess = COLD  # the solver's last point, for warm starts
 
     @property
     def ok(self) -> bool:
@@ -106,10 +117,23 @@ class Plan:
 
         return plot_plan(self)
 
+    if not TYPE_CHECKING:  # which would take any name for an attribute
+
+        def __getattr__(self, name: str) -> Floats:
+            """A solver's arrays are rows of one table, cut out when first asked for."""
+            if name not in _ROWS:
+                raise AttributeError(f"'Plan' object has no attribute {name!r}", name=name, obj=self)
+            row = self._table[_ROWS[name]]
+            return vars(self).setdefault(name, row if name in EDGE_FIELDS else row[:-1])
+
+    def __dir__(self) -> list[str]:
+        return [*{*super().__dir__(), *_ROWS}]
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        for name in (*EDGE_FIELDS, *STEP_FIELDS):
-            state[name].flags.writeable = False
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
 
     def __repr__(self) -> str:
         return (

@@ -13,9 +13,10 @@ from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.nlp import diagnosis, outputs
 from ivqnlp.nlp import layout as at
+from ivqnlp.nlp.start import COLD, Guess
 from ivqnlp.nlp.task import CYCLIC, Task, check_formulation, new_task
-from ivqnlp.plan import Plan, Stats
-from ivqnlp.solvers.local import Effort, Guess, Solution, guess_from
+from ivqnlp.plan import Plan, Stats, assembled
+from ivqnlp.solvers.local import Effort, Solution, guess_from
 from ivqnlp.solvers.settings import DEFAULT_TOL, Settings, checked_settings
 from ivqnlp.solvers.status import Status
 from ivqnlp.solvers.strategy import Outcome, best_outcome
@@ -69,7 +70,7 @@ def solve(
     settings = checked_settings(solver, linear_solver, search, tol, time_limit_s, ipopt_options)
     validate.switch("check", check)
     task = new_task(site, forecast, validate.fraction("initial_soc", initial_soc), end, model, scheme)
-    guess = None
+    guess = COLD
     if warm_start is not None:
         validate.instance("warm_start", warm_start, Plan)
         guess = shifted_guess(warm_start, task, hours_between(warm_start.forecast, forecast) or 0.0)
@@ -79,17 +80,15 @@ def solve(
     return plan
 
 
-def plan_task(
-    task: Task, settings: Settings, guess: Guess | None, began: float
-) -> tuple[Plan, SolveError | None]:
+def plan_task(task: Task, settings: Settings, guess: Guess, began: float) -> tuple[Plan, SolveError | None]:
     """The plan, solved or not, and in the second case the error that says why."""
     effort = Effort(began + settings.time_limit_s, seconds={"assembly": perf_counter() - began})
     outcome = best_outcome(task, settings, guess, effort)
     error = None if outcome.solution else outcome.obstacle or _failure(outcome, settings, effort)
-    stats = _stats(outcome, effort)
-    plan = new_plan(
-        outcome.task, outcome.solution, effort.status, stats, () if error is None else (str(error),)
-    )
+    notes = () if error is None else (str(error),)
+    if error is None and settings.search == "global" and outcome.search_grid is None:
+        notes = ("time_limit_s ran out before the grid search ended. This is the local optimum.",)
+    plan = new_plan(outcome.task, outcome.solution, effort.status, _stats(outcome, effort), notes)
     effort.seconds["total"] = perf_counter() - began
     return plan, error
 
@@ -106,13 +105,8 @@ def new_plan(
         if solution.shed_kwh:
             notes += (f"{solution.shed_kwh:.4g} kWh of load, or of PV that cannot be curtailed, is shed.",)
     table.flags.writeable = False
-    edges = len(outputs.EDGE_FIELDS)
-    # The constructor sets each frozen field by a call of its own, which is too slow for a control loop.
-    plan = object.__new__(Plan)
-    fields = vars(plan)
-    fields.update(zip(outputs.EDGE_FIELDS, table, strict=False))
-    fields.update(zip(outputs.STEP_FIELDS, table[edges:, :-1], strict=True))
-    fields.update(
+    return assembled(
+        Plan,
         site=task.site,
         forecast=task.forecast,
         model=task.model,
@@ -122,9 +116,9 @@ def new_plan(
         cost=solution.cost if solution else np.nan,
         objective=solution.objective if solution else np.nan,
         notes=notes,
-        _iterate=guess_from(task, solution.point) if solution and status is Status.SOLVED else None,
+        _table=table,
+        _iterate=guess_from(task, solution.point) if solution and status is Status.SOLVED else COLD,
     )
-    return plan
 
 
 def hours_between(earlier: Forecast, later: Forecast) -> float | None:
@@ -137,12 +131,11 @@ def hours_between(earlier: Forecast, later: Forecast) -> float | None:
     return (second.timestamp() - first.timestamp()) / 3600.0
 
 
-def shifted_guess(plan: Plan, task: Task, elapsed_h: float) -> Guess | None:
-    guess: Guess | None = plan._iterate
-    if guess is None or elapsed_h < 0.0:
-        return None
-
-    return guess._replace(elapsed=elapsed_h * task.plant.power_kw / task.plant.energy_kwh)
+def shifted_guess(plan: Plan, task: Task, elapsed_h: float) -> Guess:
+    guess = plan._iterate
+    if guess.share == 0.0 or elapsed_h < 0.0:
+        return COLD
+    return Guess(*guess[:-1], elapsed_h * task.plant.power_kw / task.plant.energy_kwh)
 
 
 def _stats(outcome: Outcome, effort: Effort) -> Stats:
@@ -154,7 +147,8 @@ def _stats(outcome: Outcome, effort: Effort) -> Stats:
     else:
         limits = (task.stages.used >> at.VARIABLES & 0b111).bit_count()
         size = solution.variables if solution else 0, (_BALANCES + limits) * len(task.forecast), None
-    return Stats(
+    return assembled(
+        Stats,
         solver=outcome.solver if outcome.reason is None else f"{outcome.solver} ({outcome.reason})",
         linear_solver=effort.linear_solver if by_ipopt else None,
         iterations=effort.iterations,

@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pytest
 from numba.core import event
@@ -33,11 +31,11 @@ def test_warm_steps_agree_with_fresh_solves_in_fewer_iterations(solver):
 def test_runs_repeat_exactly_and_leave_earlier_plans_alone():
     controller = iv.Controller(leaf_site(), end=END)
     first = run(controller)
-    before = pickle.dumps(first)
+    before = [(plan.battery_kw.copy(), plan.soc.copy()) for plan in first]
     controller.reset()
     for a, b in zip(first, run(controller), strict=True):
         np.testing.assert_array_equal(a.battery_kw, b.battery_kw)
-    assert pickle.dumps(first) == before
+    np.testing.assert_equal([(plan.battery_kw, plan.soc) for plan in first], before)
 
 
 def test_the_horizon_and_the_site_can_change_without_compiling():

@@ -278,7 +278,8 @@ def test_a_point_that_ipopt_accepts_is_still_checked():
 def test_a_plan_cannot_be_changed():
     plan = iv.solve(leaf_site(), home_day(), initial_soc=0.5)
     assert plan.stats.solver == "ipopt"
-    assert {field.name for field in dataclasses.fields(plan)} == set(vars(plan))
+    assert dataclasses.replace(plan, notes=("copied",)).soc is plan.soc
+    assert not hasattr(plan, "battery_w")
     for same in (plan, pickle.loads(pickle.dumps(plan))):
         with pytest.raises(ValueError, match="read-only"):
             same.battery_kw[0] = 0.0

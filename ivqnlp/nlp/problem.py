@@ -16,7 +16,7 @@ from ivqnlp.nlp.equations import end_value, end_value_slope, uses
 from ivqnlp.nlp.layout import Iterate
 from ivqnlp.nlp.sparsity import ABSENT, Scatter
 from ivqnlp.nlp.stages import new_iterate
-from ivqnlp.nlp.start import cold_start
+from ivqnlp.nlp.start import COLD, start_from
 from ivqnlp.nlp.task import CYCLIC, Task, check_formulation, new_task
 
 Duals = tuple[Floats, Floats, Floats]
@@ -72,7 +72,7 @@ class Problem:
     @property
     def x0(self) -> Floats:
         point = new_iterate(self._steps)
-        cold_start(self._plant, self._stages, point)
+        start_from(self._plant, self._stages, COLD, point)
         return self._flatten(point)[0]
 
     def objective(self, x: Floats) -> float:

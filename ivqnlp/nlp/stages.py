@@ -1,8 +1,6 @@
 """From a plant and a forecast to the bounds and costs of every step."""
 
-import numpy as np
-
-from ivqnlp._jit import hot_kernel, inline, inner, portable
+from ivqnlp._jit import hot_kernel, inline, inner, portable, zeros
 from ivqnlp._typing import Floats
 from ivqnlp.model import forecast as series_of
 from ivqnlp.nlp import layout as at
@@ -19,8 +17,8 @@ _LIMIT_BITS = (1 << at.VOLTAGE) | (1 << at.START_CURRENT) | (1 << at.END_CURRENT
 
 @portable
 def new_iterate(steps: int) -> Iterate:
-    shape = (at.SLOTS, steps)
-    return Iterate(np.zeros(shape), np.zeros((at.ROWS, steps)), np.zeros(shape), np.zeros(shape))
+    rows, n = zeros(3 * at.SLOTS + at.ROWS, steps), at.SLOTS
+    return Iterate(rows[:n], rows[3 * n :], rows[n : 2 * n], rows[2 * n : 3 * n])
 
 
 @portable
@@ -33,13 +31,8 @@ def build_stages(
     """
     least_soc, price_when_empty, price_when_full = end
     steps = series.shape[1]
-    shape = (at.SLOTS, steps)
-    lower, upper, cost, given = (
-        np.zeros(shape),
-        np.zeros(shape),
-        np.zeros(shape),
-        np.zeros((at.GIVENS, steps)),
-    )
+    rows, n = zeros(3 * at.SLOTS + at.GIVENS, steps), at.SLOTS
+    lower, upper, cost, given = rows[:n], rows[n : 2 * n], rows[2 * n : 3 * n], rows[3 * n :]
     blank = Stages(lower, upper, cost, given, 0, start_soc, 0.0, 0.0, 1.0)
     used, money = _fill(plant, series, blank, max(abs(price_when_empty), abs(price_when_full)))
     worth = plant.energy_kwh / money
@@ -70,9 +63,13 @@ def _typical_price(plant: Plant, series: Floats, end_price: float) -> tuple[floa
 
 @inline
 def _bound(stages: Stages, slot: int, k: int, lowest: float, highest: float, cost: float) -> None:
-    stages.lower[slot, k] = lowest
-    stages.upper[slot, k] = highest
-    stages.cost[slot, k] = cost
+    # The arrays start as zeros, which take no memory until they are written.
+    if lowest != 0.0:
+        stages.lower[slot, k] = lowest
+    if highest != 0.0:
+        stages.upper[slot, k] = highest
+    if cost != 0.0:
+        stages.cost[slot, k] = cost
 
 
 @inline

@@ -1,6 +1,10 @@
 """Starting points: a cold one, and an earlier solution moved along in time."""
 
-from ivqnlp._jit import hot_kernel, inline
+from typing import NamedTuple
+
+import numpy as np
+
+from ivqnlp._jit import hot_kernel, inline, inner
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.cell_step import cell_power, cell_step
@@ -9,11 +13,42 @@ from ivqnlp.nlp.equations import uses, uses_row
 from ivqnlp.nlp.layout import Iterate, Stages
 from ivqnlp.nlp.plant import Plant
 
-COLD_GAP = 0.1  # slack times multiplier, at every bound
+_COLD_GAP = 0.1  # slack times multiplier, at every bound
 _ROOM = 0.1
 _VOLTAGE_ROOM = 0.02
 _DRIFT_POWER = 0.2
 _FIRST_DOUBT = 0.03
+
+
+class Guess(NamedTuple):
+    """An earlier solution to start from.
+
+    A solution lies on its bounds, where an interior-point method is stuck. So the start is only `share` of
+    it, and the rest is the cold point, which keeps every slack and multiplier clear of zero.
+    """
+
+    point: Iterate
+    rate: Floats  # of each of its steps
+    money: float
+    share: float
+    elapsed: float = 0.0  # since its start, as a sum of 1 / rate
+
+
+COLD = Guess(Iterate(*np.empty((4, 0, 0))), np.empty(0), 1.0, 0.0)
+
+
+@hot_kernel
+def start_from(plant: Plant, stages: Stages, guess: Guess, point: Iterate) -> None:
+    """Fill the empty `point`."""
+    _cold_start(plant, stages, point)
+    if guess.share > 0.0:
+        _blend_in(stages, guess, point)
+
+
+@inline
+def typical_gap(guess: Guess) -> float:
+    """Of slack times multiplier, at the start that `guess` gives."""
+    return (1.0 - guess.share) * _COLD_GAP
 
 
 @inline
@@ -27,8 +62,8 @@ def _put(stages: Stages, x: Floats, slot: int, k: int, value: float, room: float
     return value
 
 
-@hot_kernel
-def cold_start(plant: Plant, stages: Stages, point: Iterate) -> None:
+@inner
+def _cold_start(plant: Plant, stages: Stages, point: Iterate) -> None:
     """Drift gently to the middle of the SOC range allowed at the end, with energy at its mean price."""
     x, given = point.x, stages.given
     reach, price = 0.0, 0.0
@@ -65,7 +100,7 @@ def cold_start(plant: Plant, stages: Stages, point: Iterate) -> None:
         if uses(stages, slot):
             for k in range(x.shape[1]):
                 below, above = slacks(x[slot, k], stages.lower[slot, k], stages.upper[slot, k])
-                point.z_lower[slot, k], point.z_upper[slot, k] = COLD_GAP / below, COLD_GAP / above
+                point.z_lower[slot, k], point.z_upper[slot, k] = _COLD_GAP / below, _COLD_GAP / above
 
 
 @inline
@@ -75,23 +110,11 @@ def slacks(x: float, lower: float, upper: float) -> tuple[float, float]:
     return (x - lower) + gap, (upper - x) + gap
 
 
-@hot_kernel
-def blend_in(
-    stages: Stages,
-    point: Iterate,
-    old: Iterate,
-    old_rate: Floats,
-    skip: float,
-    dual_unit: float,
-    share: float,
-) -> None:
-    """Move `point` by `share` of the way to an earlier solution, wherever that covers the same time.
-
-    A solution lies on its bounds, where an interior-point method is stuck. A little of the cold point
-    keeps every slack and multiplier clear of zero. Time is counted as the sum of 1 / rate, and `skip`
-    of it has passed. `dual_unit` converts the old multipliers of a step of the same length.
-    """
-    source, source_end, now = 0, 1.0 / old_rate[0] - skip, 0.0
+@inner
+def _blend_in(stages: Stages, guess: Guess, point: Iterate) -> None:
+    """Move `point` by the guess's share of the way to it, step by step in time."""
+    old, old_rate, share = guess.point, guess.rate, guess.share
+    source, source_end, now = 0, 1.0 / old_rate[0] - guess.elapsed, 0.0
     for k in range(point.x.shape[1]):
         length = 1.0 / stages.given[at.RATE, k]
         while source_end < now + 0.5 * length and source + 1 < len(old_rate):
@@ -102,7 +125,7 @@ def blend_in(
             if share <= 0.0:
                 return
         now += length
-        dual_share = share * dual_unit * length * old_rate[source]
+        dual_share = share * guess.money / stages.money * length * old_rate[source]
         rest = 1.0 - share
         for row in range(at.ROWS):
             if uses_row(stages, row):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ivqnlp._jit import zeros
 from ivqnlp._typing import Floats
 from ivqnlp.model.site import Site
 from ivqnlp.model.tariff import demand_cost, trading_blocks
@@ -15,27 +16,16 @@ from ivqnlp.nlp.equations import uses
 from ivqnlp.nlp.layout import Iterate
 from ivqnlp.nlp.problem import Problem
 from ivqnlp.nlp.stages import new_iterate
-from ivqnlp.nlp.start import COLD_GAP, blend_in, cold_start
+from ivqnlp.nlp.start import COLD, Guess, start_from
 from ivqnlp.nlp.task import Task
 from ivqnlp.solvers.ipopt.driver import solve_ipopt
 from ivqnlp.solvers.riccati.driver import most_iterations, solve_riccati
-from ivqnlp.solvers.riccati.workspace import load
 from ivqnlp.solvers.settings import Settings
 from ivqnlp.solvers.status import Status
 
 _WARM_SHARE = 0.999
-_BASIN_SHARE = 0.9999
+BASIN_SHARE = 0.9999  # to stay near the guess, even if that takes longer
 _WARM_PATIENCE = 4  # a warm start that needs more than this part of the iterations gives way to a cold one
-
-
-class Guess(NamedTuple):
-    """An earlier solution to start from."""
-
-    point: Iterate
-    rate: Floats  # of each of its steps
-    money: float
-    elapsed: float = 0.0  # as a sum of 1 / rate
-    keep_basin: bool = False  # stay near it, even if that takes longer
 
 
 class Solution(NamedTuple):
@@ -72,11 +62,11 @@ class Effort:
 
 
 def local_optimum(
-    task: Task, solver: str, settings: Settings, guess: Guess | None, effort: Effort
+    task: Task, solver: str, settings: Settings, guess: Guess, effort: Effort
 ) -> Solution | None:
     """A checked local optimum, or None with the reason in `effort`."""
-    if guess is not None and uses(task.stages, at.DIRECTIONS):
-        directions.settle(task.plant, task.stages, _starting_point(task, guess, 1.0).x, 0)
+    if guess is not COLD and uses(task.stages, at.DIRECTIONS):
+        directions.settle(task.plant, task.stages, _point_at(task, guess).x, 0)
     run = _riccati_pass if solver == "riccati" else _ipopt_pass
     for passes in range(1, directions.MOST_PASSES + 1):
         point = run(task, settings, guess, effort)
@@ -96,12 +86,12 @@ def local_optimum(
     return None
 
 
-def guess_from(task: Task, point: Iterate) -> Guess:
-    return Guess(point, task.stages.given[at.RATE].copy(), task.stages.money)
+def guess_from(task: Task, point: Iterate, share: float = _WARM_SHARE) -> Guess:
+    return Guess(point, task.stages.given[at.RATE].copy(), task.stages.money, share)
 
 
 def appraise(task: Task, point: Iterate) -> Solution:
-    table = np.zeros((outputs.OUTPUTS, point.x.shape[1] + 1))
+    table = zeros(outputs.OUTPUTS, point.x.shape[1] + 1)
     summary = outputs.write_outputs(task.plant, task.stages, task.forecast._table, point, table)
     cost = summary.energy_bill
     if task.site.demand_charge is not None:
@@ -123,43 +113,28 @@ def beyond_riccati(site: Site) -> str | None:
     return "demand_charge" if site.demand_charge and site.demand_charge.price_per_kw > 0.0 else None
 
 
-def _starting_point(task: Task, guess: Guess | None, share: float) -> Iterate:
+def _point_at(task: Task, guess: Guess) -> Iterate:
+    """The guess itself, moved along in time, or the cold point."""
     point = new_iterate(len(task.forecast))
-    cold_start(task.plant, task.stages, point)
-    if guess is not None:
-        blend_in(
-            task.stages, point, guess.point, guess.rate, guess.elapsed, guess.money / task.stages.money, share
-        )
+    start_from(task.plant, task.stages, guess if guess is COLD else guess._replace(share=1.0), point)
     return point
 
 
-def _riccati_pass(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Iterate:
+def _riccati_pass(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Iterate:
     began = perf_counter()
-    plant, stages = task.plant, task.stages
-    share = 0.0 if guess is None else _BASIN_SHARE if guess.keep_basin else _WARM_SHARE
-    # No names for the start or the workspace, so that each is freed as soon as it has served.
-    result = solve_riccati(
-        plant,
-        stages,
-        load(plant, stages, _starting_point(task, guess, share), (1.0 - share) * COLD_GAP),
-        settings.tol,
-        most_iterations(len(task.forecast)) // (_WARM_PATIENCE if share == _WARM_SHARE else 1),
-        effort.deadline,
-    )
-    effort.status, effort.dual_residual, effort.message = (
-        result.status,
-        result.dual_residual,
-        "it did not converge",
-    )
+    most = most_iterations(len(task.forecast)) // (_WARM_PATIENCE if guess.share == _WARM_SHARE else 1)
+    result = solve_riccati(task.plant, task.stages, guess, settings.tol, most, effort.deadline)
+    effort.status, effort.dual_residual = result.status, result.dual_residual
+    effort.message = "it did not converge"
     effort.iterations += result.iterations
     effort.spend("riccati", perf_counter() - began)
     return result.point
 
 
-def _ipopt_pass(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Iterate:
+def _ipopt_pass(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Iterate:
     began = perf_counter()
     problem = Problem._of(task)
-    point = _starting_point(task, guess, 1.0)
+    point = _point_at(task, guess)
     x0, duals = problem._flatten(point)
     effort.size = (
         problem.n,
@@ -175,7 +150,7 @@ def _ipopt_pass(task: Task, settings: Settings, guess: Guess | None, effort: Eff
     result = solve_ipopt(
         problem,
         x0,
-        duals=None if guess is None else duals,
+        duals=None if guess is COLD else duals,
         linear_solver=settings.linear_solver,
         tol=settings.tol,
         time_limit_s=remaining_s if remaining_s < np.inf else None,

@@ -1,5 +1,6 @@
 """The choices that say how to solve, checked once."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ class Settings(NamedTuple):
     search: str
     tol: float
     time_limit_s: float
-    ipopt_options: Mapping[str, Any] | None
+    ipopt_options: Mapping[str, Any]
 
 
 def checked_settings(
@@ -37,11 +38,8 @@ def checked_settings(
         linear_solver,
         check.choice("search", search, ("local", "global")),
         check.number("tol", tol, at_least=1e-12, at_most=1e-2),
-        check.number(
-            "time_limit_s",
-            float("inf") if time_limit_s is None else time_limit_s,
-            above=0.0,
-            allow_infinite=True,
-        ),
+        math.inf
+        if time_limit_s is None
+        else check.number("time_limit_s", time_limit_s, above=0.0, allow_infinite=True),
         user_options(ipopt_options),
     )

@@ -16,10 +16,19 @@ from ivqnlp.nlp.dispatch import fill_from_path, idle_cost
 from ivqnlp.nlp.equations import end_value
 from ivqnlp.nlp.layout import Iterate
 from ivqnlp.nlp.stages import new_iterate
+from ivqnlp.nlp.start import COLD, Guess
 from ivqnlp.nlp.task import Task, new_task, renewed
 from ivqnlp.solvers.grid_search import search_grid
 from ivqnlp.solvers.ipopt.driver import ipopt_installed
-from ivqnlp.solvers.local import Effort, Guess, Solution, appraise, beyond_riccati, guess_from, local_optimum
+from ivqnlp.solvers.local import (
+    BASIN_SHARE,
+    Effort,
+    Solution,
+    appraise,
+    beyond_riccati,
+    guess_from,
+    local_optimum,
+)
 from ivqnlp.solvers.settings import Settings
 from ivqnlp.solvers.status import Status
 
@@ -38,7 +47,7 @@ class Outcome(NamedTuple):
     search_grid: int | None = None
 
 
-def best_outcome(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Outcome:
+def best_outcome(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Outcome:
     link = beyond_riccati(task.site)
     if link and settings.search == "global":
         raise InputError(f'search="global" does not cover {link}, which links the steps. Use search="local".')
@@ -48,7 +57,7 @@ def best_outcome(task: Task, settings: Settings, guess: Guess | None, effort: Ef
     outcome = _local(task, settings, guess, effort)
     for pace in _SLOWER_RECOVERIES if task.recovery_steps else ():
         if outcome.solution is None and effort.status in (Status.INFEASIBLE, Status.FAILED):
-            outcome = _local(renewed(task, pace), settings, None, effort)
+            outcome = _local(renewed(task, pace), settings, COLD, effort)
     if settings.search == "global" and outcome.obstacle is None and effort.status is not Status.TIME_LIMIT:
         outcome = _with_grid_search(outcome, settings, effort)
 
@@ -62,33 +71,32 @@ def best_outcome(task: Task, settings: Settings, guess: Guess | None, effort: Ef
     return outcome
 
 
-def _local(task: Task, settings: Settings, guess: Guess | None, effort: Effort) -> Outcome:
+def _local(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Outcome:
     """Try warm, then cold, then Ipopt, until one succeeds or the task is shown to be infeasible."""
     solver, reason = settings.solver, None
     if solver == "riccati" and (link := beyond_riccati(task.site)):
         solver, reason = "ipopt", f"{link} links the steps"
-    attempts: list[tuple[str, Guess | None, str | None]] = [(solver, guess, reason)] if guess else []
-    attempts.append((solver, None, reason))
+    attempts = [(solver, guess, reason)]
+    if guess is not COLD:
+        attempts.append((solver, COLD, reason))
     if solver == "riccati":
-        attempts.append(("ipopt", None, "the first solver did not converge"))
+        attempts.append(("ipopt", COLD, "the first solver did not converge"))
 
     idle = idle_cost(task.plant, task.stages)
     obstacle = None
     for n, (solver, start, reason) in enumerate(attempts):
         if n and solver == "ipopt" and not ipopt_installed():
             break
-        failure = Outcome(task, solver, reason=reason)
         if n:
             task = renewed(task)
         solution = local_optimum(task, solver, settings, start, effort)
         if solution is not None:
-            outcome = Outcome(task, solver, solution, reason, start is not None)
+            outcome = Outcome(task, solver, solution, reason, start is not COLD)
             idle_objective = (idle - end_value(task.stages, task.stages.start_soc)) * task.stages.money
-            return (
-                _no_worse_than_idle(outcome, settings, effort)
-                if idle_objective < solution.objective
-                else outcome
-            )
+            if idle_objective < solution.objective:
+                return _no_worse_than_idle(outcome, settings, effort)
+            return outcome
+        failure = Outcome(task, solver, reason=reason)
         if effort.status is Status.TIME_LIMIT:
             return failure
         if n == 0 and idle == math.inf:
@@ -149,7 +157,7 @@ def point_on_path(task: Task, soc: Floats) -> Iterate:
 
 def _polish(task: Task, point: Iterate, solver: str, settings: Settings, effort: Effort) -> Solution | None:
     residual = effort.dual_residual
-    guess = guess_from(task, point)._replace(keep_basin=True)
+    guess = guess_from(task, point, BASIN_SHARE)
     solution = local_optimum(task, solver, settings, guess, effort)
     if solution is None:
         effort.dual_residual = residual
@@ -163,7 +171,7 @@ def _block_obstacle(task: Task, settings: Settings, effort: Effort) -> Infeasibl
     site = dataclasses.replace(task.site, unserved_price=price, demand_charge=None)
     fill_up = EndValue(0.03 * price, 0.03 * price)
     elastic = new_task(site, forecast, stages.start_soc, fill_up, task.model, task.scheme, 0.0)
-    solution = local_optimum(elastic, "ipopt", settings, None, effort)
+    solution = local_optimum(elastic, "ipopt", settings, COLD, effort)
     if solution is None:
         return None
     unserved = solution.table[outputs.UNSERVED_KW]

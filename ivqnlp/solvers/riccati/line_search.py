@@ -78,6 +78,7 @@ def search(
 def _learn(progress: Floats, halvings: int) -> None:
     if halvings == 0:
         progress[DAMPING] *= 0.1
+        progress[SETBACKS] *= 0.9
     if halvings >= 2:
         progress[DAMPING] = max(10.0 * progress[DAMPING], 100.0 * progress[MU])
     if halvings >= 3:

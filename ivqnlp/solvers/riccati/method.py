@@ -14,7 +14,7 @@ PAUSED, CONVERGED, STUCK = range(3)
 _LOOSEST_FEASIBILITY = 1e-7  # whatever the tolerance, a plan must keep its constraints
 _DIVERGED = 1e12  # multipliers grow without bound where there is no feasible point
 _FASTEST_SHRINK = 0.005
-_PIVOT_FLOOR = 0.15
+_SHORT_STEP = 0.6  # after one, the next direction comes from a convex model
 
 
 @functools.partial(hot_kernel, nogil=True)
@@ -28,10 +28,7 @@ def iterate(plant: Plant, stages: Stages, work: Workspace, tol: float, budget: i
             progress[MU] = mu
             line_search.clear_filter(progress)
 
-        # Pivots are kept well above zero until the steps are whole and the end is near.
-        distance = max(residuals.worst_violation, 1.0 - progress[LAST_LENGTH])
-        gradient = newton.sweep_back(plant, stages, work, _PIVOT_FLOOR * min(1.0, 100.0 * distance))
-
+        gradient = newton.sweep_back(plant, stages, work, progress[LAST_LENGTH] < _SHORT_STEP)
         stationarity = gradient / max(1.0, 0.1 * residuals.largest_multiplier)
         progress[DUAL_ERROR] = max(stationarity, max(residuals.mean_gap, 0.01 * residuals.worst_gap))
         if progress[DUAL_ERROR] <= tol and residuals.worst_violation <= min(tol, _LOOSEST_FEASIBILITY):

@@ -6,6 +6,7 @@ in (ds, dp). Minimising it over dp leaves the cost to go as a quadratic in ds. O
 step by step; all else is done for four steps at once.
 """
 
+import math
 from typing import NamedTuple
 
 from ivqnlp._jit import inline, inner
@@ -105,9 +106,9 @@ def _pull(work: Workspace, block: int, by: int) -> Lanes:
 
 @inline
 def _stage(
-    plant: Plant, stages: Stages, work: Workspace, block: int, mu: float
-) -> tuple[Quadratic, Lanes, Lanes]:
-    """The steps' own quadratics, the barrier's part of each pivot, and the error in stationarity."""
+    plant: Plant, stages: Stages, work: Workspace, block: int, mu: float, convexify: bool
+) -> tuple[Quadratic, Lanes]:
+    """The steps' own quadratics, and the error in stationarity."""
     state, terms = work.state, work.scratch
     # Far beyond the limits, a deeper discharge can give less energy. Never divide by that zero slope.
     per_end = 1.0 / larger(-get(terms, block, BY_END), 0.01 * get(state, block, at.RATE))
@@ -123,6 +124,7 @@ def _stage(
     ss = get(terms, block, SS) + a * (se + end_by_s)
     sp = get(terms, block, SP) + a * ep + b * end_by_s
     pp = get(terms, block, PP) + b * (ep + end_by_p)
+    pp = larger(pp, 0.0 if convexify else -math.inf)
     s, p = shift * end_by_s, shift * end_by_p
     q = Quadratic(ss, sp, pp, s, p, ss * pp - sp * sp, s * pp - p * sp)
 
@@ -139,38 +141,38 @@ def _stage(
             force = limit.force + limit.stiffness * (get(terms, block, row) + by_end * shift)
             q = _with_spring(q, limit.stiffness, force, by_s, by_p)
             error = larger(limit.error, error)
-    return q, q.pp - pp, error
+    return q, error
 
 
 @inline
-def _mend_inertia(q: Quadratic, curvature: float, b: float, least: float) -> tuple[Quadratic, float]:
-    """Raise a pivot to its own magnitude and to `least`. Mend a concave cost to go first: it would grow."""
-    pivot = q.pp + b * b * curvature
-    lacking = max(-pivot, least) - pivot
+def _mend_inertia(q: Quadratic, curvature: float, b: float) -> tuple[Quadratic, float]:
+    """Turn a pivot's sign. A concave cost to go is mended first, or it would grow from step to step."""
+    lacking = _LEAST_PIVOT - 2.0 * min(q.pp + b * b * curvature, 0.0)
     raised = min(lacking / (b * b), max(-2.0 * curvature, 0.0))
     return _with_power_spring(q, lacking - raised * b * b, 0.0), curvature + raised
 
 
 @inner
-def sweep_back(plant: Plant, stages: Stages, work: Workspace, pivot_floor: float) -> float:
+def sweep_back(plant: Plant, stages: Stages, work: Workspace, convexify: bool) -> float:
     """Leave each step's feedback law in `scratch`; return the largest gradient of the Lagrangian.
 
     The KKT matrix has the inertia of a minimum exactly if every pivot is positive. So inertia is corrected
-    in the one step where it is wrong, with no second sweep. A pivot also counts as wrong if it is less than
-    `pivot_floor` of what the barrier adds to it.
+    in the one step where it is wrong, with no second sweep. `convexify` goes further, and leaves out all
+    negative curvature: a pivot that it brings near zero makes the whole Newton step useless.
     """
     state, scratch, mu = work.state, work.scratch, work.progress[MU]
     curvature, slope = -stages.end_curvature, 0.0
     pull_ahead = -end_value_slope(stages, state[-1, FIRST_SLOT + X, -1])
     worst = splat(0.0)
     for block in range(len(state) - 1, -1, -1):
-        stage, barrier_part, error = _stage(plant, stages, work, block, mu)
+        stage, error = _stage(plant, stages, work, block, mu, convexify)
         on_start = _pull(work, block, BY_START)
         from_next = lanes(lane(on_start, 1), lane(on_start, 2), lane(on_start, 3), pull_ahead)
         pull_ahead = lane(on_start, 0)
         soc = buses.spring_of(stages, state, block, at.SOC, _pull(work, block, BY_END) + from_next, mu)
         a, b, shift = get(scratch, block, A), get(scratch, block, B), get(scratch, block, SHIFT)
-        least = pivot_floor * (barrier_part + b * b * soc.stiffness) + _LEAST_PIVOT
+        # Most of the curvature in an edge's SOC cancels between the steps on its two sides.
+        flat = -(get(scratch, block, EE) + get(scratch, block, SE)) if convexify else splat(-math.inf)
         # The SOC is judged per unit of power over the step, like the other variables.
         worst = larger(larger(error, soc.error * get(scratch, block, PER_END)), worst)
 
@@ -178,8 +180,9 @@ def sweep_back(plant: Plant, stages: Stages, work: Workspace, pivot_floor: float
             q = _one_lane(stage, n)
             curvature += lane(soc.stiffness, n)
             slope += lane(soc.force, n)
-            if q.pp + lane(b, n) ** 2 * curvature < lane(least, n):
-                q, curvature = _mend_inertia(q, curvature, lane(b, n), lane(least, n))
+            curvature = curvature if curvature > lane(flat, n) else lane(flat, n)
+            if q.pp + lane(b, n) ** 2 * curvature < _LEAST_PIVOT:
+                q, curvature = _mend_inertia(q, curvature, lane(b, n))
             q = _with_spring(q, curvature, slope + curvature * lane(shift, n), lane(a, n), lane(b, n))
             inverse = 1.0 / q.pp
             scratch[block, FEEDBACK, n], scratch[block, FEEDFORWARD, n] = -q.sp * inverse, -q.p * inverse
