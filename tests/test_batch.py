@@ -9,7 +9,8 @@ from tests.sites import home_day, leaf_site
 
 def mixed_cases():
     cases = [
-        {"site": leaf_site(), "forecast": home_day(60, seed=n), "initial_soc": 0.1 * n + 0.1} for n in range(7)
+        {"site": leaf_site(), "forecast": home_day(60, seed=n), "initial_soc": 0.1 * n + 0.1}
+        for n in range(7)
     ]
     cases[1]["initial_soc"] = 55
     cases[3]["forecast"] = home_day(load_kw=500.0)

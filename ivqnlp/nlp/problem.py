@@ -1,28 +1,36 @@
 """The nonlinear program in the form that cyipopt takes."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ivqnlp._typing import Flags, Floats, Ints
+from ivqnlp._typing import Floats, Ints
 from ivqnlp.errors import InputError
 from ivqnlp.model import validation as check
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
-from ivqnlp.model.tariff import MeterWeights, meter_weights, trading_blocks
+from ivqnlp.model.tariff import meter_weights, trading_blocks
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp import sparsity
-from ivqnlp.nlp.equations import end_value, end_value_slope, uses
+from ivqnlp.nlp.assembly import add_terms, evaluate_all
+from ivqnlp.nlp.equations import end_value, end_value_slope
 from ivqnlp.nlp.layout import Iterate
-from ivqnlp.nlp.sparsity import ABSENT, Scatter
+from ivqnlp.nlp.sparsity import ABSENT, GRID, LIMIT_ROWS, Scatter
 from ivqnlp.nlp.stages import new_iterate
 from ivqnlp.nlp.start import COLD, start_from
 from ivqnlp.nlp.task import CYCLIC, Task, check_formulation, new_task
 
 Duals = tuple[Floats, Floats, Floats]
-_LIMIT_ROWS = slice(at.VOLTAGE_ROW, at.END_CURRENT_ROW + 1)
 _LIMITS = slice(at.VARIABLES, at.SLOTS)
 _NO_MULTIPLIERS = np.empty(0)
+
+
+class _MeterRows(NamedTuple):
+    rows: Ints
+    columns: Ints
+    weights: Floats
 
 
 class Problem:
@@ -71,7 +79,7 @@ class Problem:
 
     @property
     def x0(self) -> Floats:
-        point = new_iterate(self._steps)
+        point = new_iterate(len(self._terms))
         start_from(self._plant, self._stages, COLD, point)
         return self._flatten(point)[0]
 
@@ -84,33 +92,35 @@ class Problem:
         return gradient
 
     def constraints(self, x: Floats) -> Floats:
-        values = self._assemble(x, _NO_MULTIPLIERS, self._values, np.zeros(self.m))
-        if len(self._meter.weight):
+        values = self._assemble(x, _NO_MULTIPLIERS, self._structure.values, np.zeros(self.m))
+        if self._meter is not None:
             rows, columns, weights = self._meter
             values += np.bincount(rows, weights * np.asarray(x)[columns], self.m)
         return values
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
-        rows = np.concatenate((self._jacobian.rows, self._meter.interval))
-        return rows, np.concatenate((self._jacobian.columns, self._meter.step))
+        rows, columns, _ = self._structure.jacobian
+        if self._meter is None:
+            return rows.copy(), columns.copy()
+        return np.r_[rows, self._meter.rows], np.r_[columns, self._meter.columns]
 
     def jacobian(self, x: Floats) -> Floats:
-        values = np.zeros(len(self._jacobian.rows) + len(self._meter.weight))
-        values[len(self._jacobian.rows) :] = self._meter.weight
-        return self._assemble(x, _NO_MULTIPLIERS, self._jacobian.scatter, values)
+        rows, _, scatter = self._structure.jacobian
+        values = self._assemble(x, _NO_MULTIPLIERS, scatter, np.zeros(len(rows)))
+        return values if self._meter is None else np.concatenate((values, self._meter.weights))
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         """Of the lower triangle."""
-        return self._hessian.rows, self._hessian.columns
+        return self._structure.hessian.rows.copy(), self._structure.hessian.columns.copy()
 
     def hessian(self, x: Floats, lagrange: Floats, obj_factor: float) -> Floats:
-        self._buffers.terms[-1, sparsity.END_CURVATURE] = -obj_factor * self._stages.end_curvature
-        multipliers = _vector("lagrange", lagrange, self.m)
-        return self._assemble(x, multipliers, self._hessian.scatter, np.zeros(len(self._hessian.rows)))
+        rows, _, scatter = self._structure.hessian
+        self._terms[-1, sparsity.END_CURVATURE] = -obj_factor * self._stages.end_curvature
+        return self._assemble(x, _vector("lagrange", lagrange, self.m), scatter, np.zeros(len(rows)))
 
     def unpack(self, x: ArrayLike) -> dict[str, Floats]:
         """The quantities in x, named and in the units of a `Plan`."""
-        values = self._spread(_vector("x", x, self.n), self._column_of[: at.VARIABLES])
+        values = self._by_slot(_vector("x", x, self.n))
         kw = values * self._plant.power_kw
         net_kw = kw[at.IMPORT] - kw[at.EXPORT]
         return {
@@ -124,120 +134,103 @@ class Problem:
         }
 
     def _build(self, task: Task) -> None:
-        self._plant, self._stages, self._steps = task.plant, task.stages, len(task.forecast)
+        self._plant, self._stages = task.plant, task.stages
         self.objective_unit = task.stages.money
-        self._number_variables(task)
-        self._number_rows()
-        self._add_demand_charge(task)
-
-        step, row = np.nonzero(self._row_of.T != ABSENT)
-        self._values = Scatter(np.arange(len(step)), step * sparsity.WIDTH + row, np.ones(len(step)))
-        columns = self._column_of
-        self._jacobian = sparsity.pattern(
-            sparsity.jacobian_entries(self._plant), self._row_of, columns, self.n
-        )
-        self._hessian = sparsity.pattern(sparsity.hessian_entries(self._plant), columns, columns, self.n)
-        terms = np.zeros((self._steps, sparsity.WIDTH))
-        terms[:, sparsity.ONE] = 1.0
-        self._buffers = sparsity.Buffers(columns, self._row_of, terms)
-
-    def _number_variables(self, task: Task) -> None:
-        lower, upper, cost = (array[: at.VARIABLES].copy() for array in self._stages[:3])
-        # The steps of a trading block share the grid variables of its first step.
-        grid = np.array([at.IMPORT, at.EXPORT])
-        owner = np.arange(self._steps)
-        if task.site.trading_block_h is not None:
-            block = trading_blocks(task.forecast, task.site.trading_block_h)
-            first = np.flatnonzero(np.diff(block, prepend=-1))
-            owner = first[block]
-            for array, merge in ((lower, np.maximum), (upper, np.minimum), (cost, np.add)):
-                array[np.ix_(grid, first)] = merge.reduceat(array[grid], first, axis=1)
+        lower, upper, cost, owner = _shared_by_blocks(task)
         present = lower < upper
         present[at.SOC] = True
-        present[grid] &= owner == np.arange(self._steps)
+        self._structure = structure = sparsity.structure_of(task.plant, task.stages, present, owner)
+        self._last_soc = int(structure.column_of[at.SOC, -1])
+        self.lb, self.ub, self._cost = (array.take(structure.variables) for array in (lower, upper, cost))
 
-        column_of = _numbered(present)
-        column_of[grid] = column_of[grid][:, owner]
-        self._column_of = np.vstack([column_of, np.r_[ABSENT, column_of[at.SOC, :-1]]])
-        self._last_soc = int(column_of[at.SOC, -1])
-        self._present = present
-        self.lb, self.ub, self._cost = (array.T[present.T] for array in (lower, upper, cost))
-        self.n = len(self.lb)
+        row_bounds = np.zeros((2, at.ROWS, len(owner)))
+        row_bounds[:, LIMIT_ROWS] = task.stages.lower[_LIMITS], task.stages.upper[_LIMITS]
+        row_bounds[np.abs(row_bounds) == at.FAR] *= np.inf
+        self.cl, self.cu = (bounds.take(structure.rows) for bounds in row_bounds)
+        self.n, self.m = len(self.lb), len(self.cl)
+        self._meter = self._add_demand_charge(task) if task.plant.demand_price > 0.0 else None
 
-    def _number_rows(self) -> None:
-        stages = self._stages
-        present = np.ones((at.ROWS, self._steps), dtype=bool)
-        present[_LIMIT_ROWS] = [[uses(stages, slot)] for slot in range(at.VARIABLES, at.SLOTS)]
-        lower, upper = np.zeros((2, at.ROWS, self._steps))
-        lower[_LIMIT_ROWS] = np.where(stages.lower[_LIMITS] > -at.FAR, stages.lower[_LIMITS], -np.inf)
-        upper[_LIMIT_ROWS] = np.where(stages.upper[_LIMITS] < at.FAR, stages.upper[_LIMITS], np.inf)
-        self._row_of = _numbered(present)
-        self.cl, self.cu = lower.T[present.T], upper.T[present.T]
-        self.m = len(self.cl)
+        self._terms = np.zeros((len(owner), sparsity.WIDTH))
+        self._terms[:, sparsity.ONE] = 1.0
+        self._evaluated_at = b""
 
-    def _add_demand_charge(self, task: Task) -> None:
-        """One variable, the rise in the peak, and one row for each meter interval."""
-        self._meter = MeterWeights(np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0))
-        charge = task.site.demand_charge
-        if charge is None or charge.price_per_kw == 0.0:
-            return
+    def _add_demand_charge(self, task: Task) -> _MeterRows:
+        """One more variable, the rise in the peak, and one more row for each meter interval."""
+        charge, kw = task.site.demand_charge, task.plant.power_kw
+        assert charge is not None
         interval, step, weight = meter_weights(task.forecast, charge.interval_h)
-        intervals = int(interval[-1]) + 1
-        imported = self._column_of[at.IMPORT, step]
-        width = self.n + 1
-        places = np.r_[
-            (interval * width + imported)[imported != ABSENT], np.arange(intervals) * width + self.n
-        ]
+        intervals, width = int(interval[-1]) + 1, self.n + 1
+        imported = self._structure.column_of[at.IMPORT, step]
+        known = imported != ABSENT
+        places = np.r_[(interval * width + imported)[known], np.arange(intervals) * width + self.n]
         places, merged = np.unique(places, return_inverse=True)
-        weights = np.bincount(merged, np.r_[weight[imported != ABSENT], -np.ones(intervals)])
-        self._meter = MeterWeights(self.m + places // width, places % width, weights.astype(float))
+        weights = np.bincount(merged, np.r_[weight[known], -np.ones(intervals)]).astype(float)
+        meter = _MeterRows(self.m + places // width, places % width, weights)
 
-        kw = self._plant.power_kw
         self.lb, self.ub = np.r_[self.lb, 0.0], np.r_[self.ub, self._stages.upper[at.IMPORT].max() + 1.0]
         self._cost = np.r_[self._cost, charge.price_per_kw * kw / self.objective_unit]
         self.cl = np.r_[self.cl, np.full(intervals, -np.inf)]
         self.cu = np.r_[self.cu, np.full(intervals, charge.peak_so_far_kw / kw)]
         self.n, self.m = len(self.lb), len(self.cl)
+        return meter
+
+    def _evaluate(self, x: Floats, y: Floats) -> None:
+        # Ipopt asks for the constraints and then the Jacobian at one point.
+        key = x.tobytes()
+        if len(y) or key != self._evaluated_at:
+            evaluate_all(self._plant, self._stages, *self._structure[:2], x, y, self._terms)
+            self._evaluated_at = key
 
     def _assemble(self, x: Floats, y: Floats, scatter: Scatter, out: Floats) -> Floats:
-        sparsity.assemble(self._plant, self._stages, self._buffers, _vector("x", x, self.n), y, scatter, out)
+        self._evaluate(_vector("x", x, self.n), y)
+        add_terms(self._terms.ravel(), scatter, out)
         return out
+
+    def _by_slot(self, x: Floats) -> Floats:
+        """The variables and the values of the limits, as [slot, step]."""
+        self._evaluate(x, _NO_MULTIPLIERS)
+        values = np.vstack([_spread(x, self._structure.column_of[: at.VARIABLES]), self._terms.T[LIMIT_ROWS]])
+        if self._structure.merges_power:
+            values[at.POWER_OUT] = self._terms[:, at.CELL_BALANCE]
+        return values
 
     def _flatten(self, point: Iterate) -> tuple[Floats, Duals]:
         """A point as Ipopt's x and multipliers."""
-
-        def flat(values: Floats, present: Flags, size: int) -> Floats:
-            kept = values[: len(present)].T[present.T]
-            return np.concatenate((kept, np.zeros(size - len(kept))))
-
-        x, z_lower, z_upper = (
-            flat(part, self._present, self.n) for part in (point.x, point.z_lower, point.z_upper)
-        )
-        if len(self._meter.weight):
-            x[-1] = np.clip(
-                (self.constraints(x) - self.cu)[self._meter.interval[0] :].max(), 0.0, self.ub[-1]
-            )
-        return x, (flat(point.y, self._row_of != ABSENT, self.m), z_lower, z_upper)
+        variables, rows = self._structure.variables, self._structure.rows
+        (x, z_lower, z_upper), y = np.zeros((3, self.n)), np.zeros(self.m)
+        for flat, part in ((x, point.x), (z_lower, point.z_lower), (z_upper, point.z_upper)):
+            flat[: len(variables)] = part.take(variables)
+        y[: len(rows)] = point.y.take(rows)
+        if self._meter is not None:
+            x[-1] = np.clip((self.constraints(x) - self.cu)[len(rows) :].max(), 0.0, self.ub[-1])
+        return x, (y, z_lower, z_upper)
 
     def _unflatten(self, x: Floats, duals: Duals) -> Iterate:
-        point = new_iterate(self._steps)
-        for part, values in ((point.x, x), (point.z_lower, duals[1]), (point.z_upper, duals[2])):
-            part[: at.VARIABLES] = self._spread(values, self._column_of[: at.VARIABLES])
-        point.y[:] = self._spread(duals[0], self._row_of)
-        point.x[_LIMITS] = self._spread(self.constraints(x), self._row_of[_LIMIT_ROWS])
-        point.z_lower[_LIMITS] = np.maximum(-point.y[_LIMIT_ROWS], 0.0)
-        point.z_upper[_LIMITS] = np.maximum(point.y[_LIMIT_ROWS], 0.0)
+        point = new_iterate(len(self._terms))
+        point.x[:] = self._by_slot(x)
+        point.y[:] = _spread(duals[0], self._structure.row_of)
+        for part, values, sign in ((point.z_lower, duals[1], -1.0), (point.z_upper, duals[2], 1.0)):
+            part[: at.VARIABLES] = _spread(values, self._structure.column_of[: at.VARIABLES])
+            part[_LIMITS] = np.maximum(sign * point.y[LIMIT_ROWS], 0.0)
         return point
 
-    @staticmethod
-    def _spread(flat: Floats, index_of: Ints) -> Floats:
-        return np.where(index_of == ABSENT, 0.0, flat[index_of])
+
+def _shared_by_blocks(task: Task) -> tuple[Floats, Floats, Floats, Ints]:
+    """Bounds, costs and the owner of each step's grid variables: the first step of its trading block."""
+    lower, upper, cost = (array[: at.VARIABLES] for array in task.stages[:3])
+    if task.site.trading_block_h is None:
+        return lower, upper, cost, np.arange(len(task.forecast))
+    lower, upper, cost = lower.copy(), upper.copy(), cost.copy()
+    block = trading_blocks(task.forecast, task.site.trading_block_h)
+    first = np.flatnonzero(np.diff(block, prepend=-1))
+    for array, merge in ((lower, np.maximum), (upper, np.minimum), (cost, np.add)):
+        for slot in GRID:
+            array[slot, first] = merge.reduceat(array[slot], first)
+    return lower, upper, cost, first[block]
 
 
-def _numbered(present: Flags) -> Ints:
-    """Count through what is present, step by step."""
-    numbers = np.cumsum(present.T).reshape(present.T.shape).T - 1
-    return np.ascontiguousarray(np.where(present, numbers, ABSENT))
+def _spread(flat: Floats, index_of: Ints) -> Floats:
+    return np.where(index_of == ABSENT, 0.0, flat[index_of])
 
 
 def _vector(name: str, values: ArrayLike, size: int) -> Floats:

@@ -1,12 +1,12 @@
 """Where each step's terms go in the constraint vector, the sparse Jacobian and the sparse Hessian."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._jit import hot_kernel, inline
-from ivqnlp._typing import Floats, Ints
+from ivqnlp._typing import Flags, Floats, Ints
 from ivqnlp.nlp import equations as term
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.layout import Stages
@@ -17,6 +17,9 @@ START_SOC = at.VARIABLES  # a further row of the column map: the SOC of the step
 ONE = term.TERMS  # a further column of `terms`, for constant entries
 END_CURVATURE = term.TERMS + 1  # likewise, and 0 in all but the last step
 WIDTH = term.TERMS + 2
+GRID = [at.IMPORT, at.EXPORT]
+LIMIT_ROWS = slice(at.VOLTAGE_ROW, at.END_CURRENT_ROW + 1)
+_LONGEST_REMEMBERED = 1000
 
 # (row or first variable, variable, column of `terms`, factor)
 Entry = tuple[int, int, int, float]
@@ -36,32 +39,105 @@ class Pattern(NamedTuple):
     scatter: Scatter
 
 
-def jacobian_entries(plant: Plant) -> Iterator[Entry]:
+class Shape(NamedTuple):
+    """All that the structure depends on, in a form that can be hashed."""
+
+    holds_power: bool
+    is_bucket: bool
+    out_factor: float
+    in_factor: float
+    pv_on_dc: float
+    used: int
+    present: bytes  # of flags [variable, step]
+    owner: bytes  # of the step whose grid variables each step shares
+
+
+class Structure(NamedTuple):
+    column_of: Ints  # [variable or START_SOC, step]
+    row_of: Ints  # [row, step]
+    variables: Ints  # where each column lies in a flattened [variable, step]
+    rows: Ints  # likewise
+    merges_power: bool
+    values: Scatter
+    jacobian: Pattern
+    hessian: Pattern
+
+
+def structure_of(plant: Plant, stages: Stages, present: Flags, owner: Ints) -> Structure:
+    constants = plant.holds_power, plant.is_bucket, plant.out_factor, plant.in_factor, plant.pv_on_dc
+    shape = Shape(*constants, stages.used, present.tobytes(), owner.astype(np.intp).tobytes())
+    # A control loop meets the same few short shapes again and again; long ones would only hold memory.
+    return (_remembered if len(owner) <= _LONGEST_REMEMBERED else _structure)(shape)
+
+
+def _structure(shape: Shape) -> Structure:
+    owner = np.frombuffer(shape.owner, np.intp)
+    steps = len(owner)
+    has_column = np.frombuffer(shape.present, bool).reshape(at.VARIABLES, steps).copy()
+    has_column[GRID] &= owner == np.arange(steps)
+    has_row = np.ones((at.ROWS, steps), dtype=bool)
+    has_row[LIMIT_ROWS] = [[bool(shape.used >> slot & 1)] for slot in range(at.VARIABLES, at.SLOTS)]
+    # Under the paper's rules the power is a plain function of the two SOCs. Adding the cell's balance to
+    # the DC balance then saves a variable and a row.
+    merges_power = not (shape.holds_power or shape.used >> at.POWER_IN & 1)
+    has_column[at.POWER_OUT] &= not merges_power
+    has_row[at.CELL_BALANCE] = not merges_power
+
+    (column_of, variables), (row_of, rows) = _numbered(has_column), _numbered(has_row)
+    column_of[GRID] = column_of[GRID][:, owner]
+    column_of = np.vstack([column_of, np.r_[ABSENT, column_of[at.SOC, :-1]]])
+    if merges_power:
+        row_of[at.CELL_BALANCE] = row_of[at.DC_BALANCE]
+    step, row = np.nonzero(row_of.T != ABSENT)
+    return Structure(
+        column_of,
+        row_of,
+        variables,
+        rows,
+        merges_power,
+        Scatter(row_of[row, step], step * WIDTH + row, np.ones(len(step))),
+        _pattern(_jacobian_entries(shape), row_of, column_of, len(variables)),
+        _pattern(_hessian_entries(shape), column_of, column_of, len(variables)),
+    )
+
+
+_remembered = functools.lru_cache(maxsize=16)(_structure)
+
+
+def _numbered(present: Flags) -> tuple[Ints, Ints]:
+    """Count through what is present, step by step: the number of each place, and the place of each number."""
+    step, name = np.nonzero(present.T)
+    numbers = np.full(present.shape, ABSENT)
+    numbers[name, step] = np.arange(len(step))
+    return numbers, name * present.shape[1] + step
+
+
+def _jacobian_entries(shape: Shape) -> Iterator[Entry]:
     for row in range(at.END_CURRENT_ROW + 1):
-        if not plant.holds_power or row in (at.CELL_BALANCE, at.START_CURRENT_ROW):
+        if not shape.holds_power or row in (at.CELL_BALANCE, at.START_CURRENT_ROW):
             yield row, START_SOC, term.BY_START + row, 1.0
-        if not plant.holds_power or row != at.START_CURRENT_ROW:
+        if not shape.holds_power or row != at.START_CURRENT_ROW:
             yield row, at.SOC, term.BY_END + row, 1.0
-        if plant.holds_power or row == at.CELL_BALANCE:
-            yield row, at.POWER_OUT, term.BY_POWER + row, plant.out_factor
-            yield row, at.POWER_IN, term.BY_POWER + row, -plant.in_factor
+        if shape.holds_power or row == at.CELL_BALANCE:
+            yield row, at.POWER_OUT, term.BY_POWER + row, shape.out_factor
+            yield row, at.POWER_IN, term.BY_POWER + row, -shape.in_factor
     yield at.DC_BALANCE, at.POWER_OUT, ONE, 1.0
     yield at.DC_BALANCE, at.POWER_IN, ONE, -1.0
     yield at.DC_BALANCE, at.CONVERTER, term.DC_SLOPE, -1.0
-    yield at.DC_BALANCE if plant.pv_on_dc else at.AC_BALANCE, at.CURTAILED, ONE, -1.0
+    yield at.DC_BALANCE if shape.pv_on_dc else at.AC_BALANCE, at.CURTAILED, ONE, -1.0
     for variable, sign in ((at.CONVERTER, 1.0), (at.IMPORT, 1.0), (at.EXPORT, -1.0), (at.UNSERVED, 1.0)):
         yield at.AC_BALANCE, variable, ONE, sign
 
 
-def hessian_entries(plant: Plant) -> Iterator[Entry]:
+def _hessian_entries(shape: Shape) -> Iterator[Entry]:
     """The lower triangle: the first variable never comes before the second."""
     yield at.CONVERTER, at.CONVERTER, term.DC_CURVATURE, 1.0
     yield at.SOC, at.SOC, END_CURVATURE, 1.0
-    if plant.is_bucket:
+    if shape.is_bucket:
         return
     yield START_SOC, START_SOC, term.SS, 1.0
     yield at.SOC, at.SOC, term.EE, 1.0
-    if not plant.holds_power:
+    if not shape.holds_power:
         yield at.SOC, START_SOC, term.SE, 1.0
         return
     for variable, sign in ((at.POWER_OUT, 1.0), (at.POWER_IN, -1.0)):
@@ -71,7 +147,7 @@ def hessian_entries(plant: Plant) -> Iterator[Entry]:
     yield at.POWER_IN, at.POWER_OUT, term.PP, -1.0
 
 
-def pattern(entries: Iterator[Entry], row_of: Ints, column_of: Ints, width: int) -> Pattern:
+def _pattern(entries: Iterator[Entry], row_of: Ints, column_of: Ints, width: int) -> Pattern:
     """Repeat one step's entries over all steps, drop the absent, and merge those that meet."""
     first, second, source, factor = (np.array(field) for field in zip(*entries, strict=True))
     rows, columns = row_of[first].T, column_of[second].T
@@ -82,52 +158,3 @@ def pattern(entries: Iterator[Entry], row_of: Ints, column_of: Ints, width: int)
     return Pattern(
         places // width, places % width, Scatter(target, step * WIDTH + source[entry], factor[entry])
     )
-
-
-class Buffers(NamedTuple):
-    """The maps from [name, step] to the flat vectors, and room to evaluate in."""
-
-    column_of: Ints
-    row_of: Ints
-    terms: Floats
-
-
-@inline
-def _pick(flat: Floats, index_of: Ints, name: int, k: int) -> float:
-    return flat[index_of[name, k]] if index_of[name, k] != ABSENT and len(flat) else 0.0
-
-
-@hot_kernel
-def assemble(
-    plant: Plant, stages: Stages, buffers: Buffers, x: Floats, y: Floats, scatter: Scatter, out: Floats
-) -> None:
-    """Evaluate all steps at the flat x and, unless it is empty, the flat y; add the wanted terms to `out`."""
-    column_of, row_of, terms = buffers
-    start = stages.start_soc
-    for k in range(len(terms)):
-        point = term.StepPoint(
-            stages.given[at.RATE, k],
-            stages.given[at.DC_SOURCE, k],
-            stages.given[at.AC_DEMAND, k],
-            start,
-            _pick(x, column_of, at.SOC, k),
-            _pick(x, column_of, at.POWER_OUT, k),
-            _pick(x, column_of, at.POWER_IN, k),
-            _pick(x, column_of, at.CONVERTER, k),
-            _pick(x, column_of, at.CURTAILED, k),
-            _pick(x, column_of, at.IMPORT, k)
-            - _pick(x, column_of, at.EXPORT, k)
-            + _pick(x, column_of, at.UNSERVED, k),
-        )
-        multipliers = (
-            _pick(y, row_of, at.CELL_BALANCE, k),
-            _pick(y, row_of, at.VOLTAGE_ROW, k),
-            _pick(y, row_of, at.START_CURRENT_ROW, k),
-            _pick(y, row_of, at.END_CURRENT_ROW, k),
-            _pick(y, row_of, at.DC_BALANCE, k),
-        )
-        term.evaluate(plant, point, multipliers, terms, k)
-        start = point.end
-    for n in range(len(scatter.target)):
-        source = scatter.source[n]
-        out[scatter.target[n]] += scatter.factor[n] * terms[source // WIDTH, source % WIDTH]

@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-import importlib.util
 import sys
 from typing import Any
 
@@ -27,13 +26,12 @@ _FLAGS = {
 
 
 def ipopt_installed() -> bool:
-    """Whether cyipopt is there, without importing it."""
-    if "cyipopt" in sys.modules:
-        return sys.modules["cyipopt"] is not None
+    """Whether there is a cyipopt that can be used. This imports it, so ask only just before its use."""
     try:
-        return importlib.util.find_spec("cyipopt") is not None
-    except ImportError:
+        load_cyipopt()
+    except InputError:
         return False
+    return True
 
 
 def load_cyipopt() -> Any:
