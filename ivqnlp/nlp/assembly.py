@@ -47,7 +47,9 @@ def evaluate_all(
 
 
 @hot_kernel
-def add_terms(terms: Floats, scatter: Scatter, out: Floats) -> None:
+def sum_terms(terms: Floats, scatter: Scatter, out: Floats) -> None:
     """`terms` is flat."""
+    for n in range(len(out)):
+        out[n] = 0.0
     for n in range(len(scatter.target)):
         out[scatter.target[n]] += scatter.factor[n] * terms[scatter.source[n]]

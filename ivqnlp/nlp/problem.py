@@ -14,7 +14,7 @@ from ivqnlp.model.site import Site
 from ivqnlp.model.tariff import meter_weights, trading_blocks
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp import sparsity
-from ivqnlp.nlp.assembly import add_terms, evaluate_all
+from ivqnlp.nlp.assembly import evaluate_all, sum_terms
 from ivqnlp.nlp.equations import end_value, end_value_slope
 from ivqnlp.nlp.layout import Iterate
 from ivqnlp.nlp.sparsity import ABSENT, GRID, LIMIT_ROWS, Scatter
@@ -84,15 +84,15 @@ class Problem:
         return self._flatten(point)[0]
 
     def objective(self, x: Floats) -> float:
-        return float(np.dot(self._cost, x)) - end_value(self._stages, float(x[self._last_soc]))
+        return float(self._cost.dot(x)) - end_value(self._stages, float(x[self._last_soc]))
 
     def gradient(self, x: Floats) -> Floats:
         gradient = self._cost.copy()
-        gradient[self._last_soc] -= end_value_slope(self._stages, x[self._last_soc])
+        gradient[self._last_soc] = -end_value_slope(self._stages, float(x[self._last_soc]))
         return gradient
 
     def constraints(self, x: Floats) -> Floats:
-        values = self._assemble(x, _NO_MULTIPLIERS, self._structure.values, np.zeros(self.m))
+        values = self._assemble(x, _NO_MULTIPLIERS, self._structure.values, self.m)
         if self._meter is not None:
             rows, columns, weights = self._meter
             values += np.bincount(rows, weights * np.asarray(x)[columns], self.m)
@@ -106,7 +106,7 @@ class Problem:
 
     def jacobian(self, x: Floats) -> Floats:
         rows, _, scatter = self._structure.jacobian
-        values = self._assemble(x, _NO_MULTIPLIERS, scatter, np.zeros(len(rows)))
+        values = self._assemble(x, _NO_MULTIPLIERS, scatter, len(rows))
         return values if self._meter is None else np.concatenate((values, self._meter.weights))
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
@@ -116,7 +116,7 @@ class Problem:
     def hessian(self, x: Floats, lagrange: Floats, obj_factor: float) -> Floats:
         rows, _, scatter = self._structure.hessian
         self._terms[-1, sparsity.END_CURVATURE] = -obj_factor * self._stages.end_curvature
-        return self._assemble(x, _vector("lagrange", lagrange, self.m), scatter, np.zeros(len(rows)))
+        return self._assemble(x, _vector("lagrange", lagrange, self.m), scatter, len(rows))
 
     def unpack(self, x: ArrayLike) -> dict[str, Floats]:
         """The quantities in x, named and in the units of a `Plan`."""
@@ -152,7 +152,7 @@ class Problem:
 
         self._terms = np.zeros((len(owner), sparsity.WIDTH))
         self._terms[:, sparsity.ONE] = 1.0
-        self._evaluated_at = b""
+        self._flat_terms, self._evaluated_at = self._terms.ravel(), b""
 
     def _add_demand_charge(self, task: Task) -> _MeterRows:
         """One more variable, the rise in the peak, and one more row for each meter interval."""
@@ -174,21 +174,19 @@ class Problem:
         self.n, self.m = len(self.lb), len(self.cl)
         return meter
 
-    def _evaluate(self, x: Floats, y: Floats) -> None:
+    def _assemble(self, x: Floats, y: Floats, scatter: Scatter, size: int) -> Floats:
+        x, out = _vector("x", x, self.n), np.empty(size)
         # Ipopt asks for the constraints and then the Jacobian at one point.
         key = x.tobytes()
         if len(y) or key != self._evaluated_at:
             evaluate_all(self._plant, self._stages, *self._structure[:2], x, y, self._terms)
             self._evaluated_at = key
-
-    def _assemble(self, x: Floats, y: Floats, scatter: Scatter, out: Floats) -> Floats:
-        self._evaluate(_vector("x", x, self.n), y)
-        add_terms(self._terms.ravel(), scatter, out)
+        sum_terms(self._flat_terms, scatter, out)
         return out
 
     def _by_slot(self, x: Floats) -> Floats:
         """The variables and the values of the limits, as [slot, step]."""
-        self._evaluate(x, _NO_MULTIPLIERS)
+        self.constraints(x)
         values = np.vstack([_spread(x, self._structure.column_of[: at.VARIABLES]), self._terms.T[LIMIT_ROWS]])
         if self._structure.merges_power:
             values[at.POWER_OUT] = self._terms[:, at.CELL_BALANCE]

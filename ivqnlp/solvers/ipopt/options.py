@@ -31,6 +31,8 @@ TUNING: Options = {
     "first_hessian_perturbation": 1e-3,
     "perturb_inc_fact_first": 10.0,
     "perturb_inc_fact": 4.0,
+    "inf_pr_output": "internal",  # spares computing a figure that is only printed
+    "tiny_step_tol": 0.0,  # spares a test in every iteration
     "min_refinement_steps": 0,  # refine a step only if its residual asks for it
 }
 _WARM_START: Options = {
