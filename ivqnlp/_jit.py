@@ -24,7 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent.parent
 _SMALL_ARRAY = 100_000
-_IMPORT = re.compile(rb"^from (ivqnlp[\w.]*) import (.*)", re.MULTILINE)
+_IMPORT = re.compile(rb"^from (ivqnlp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # No fastmath. All of it would remove the checks for NaN, and even fused multiply-adds alone made freshly
 # compiled and cached code differ in the last bit.
 _OPTIONS: Any = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
