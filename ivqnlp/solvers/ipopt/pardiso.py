@@ -91,5 +91,5 @@ class Pardiso(HookedSolver):
     def obstacle(self) -> str | None:
         why = super().obstacle()
         if why is None and load_mkl() is None:
-            return "it needs Intel MKL with 32-bit integers; install it with `pip install "ivqnlp[pardiso]"`"
+            return 'it needs Intel MKL with 32-bit integers; install it with `pip install "ivqnlp[pardiso]"`'
         return why
