@@ -15,10 +15,11 @@ from typing import Any
 
 import ivqnlp as iv
 from bench.peers import PeerResult, casadi_fatrop, casadi_ipopt, highs_pe
-from bench.real_prices import add_data_argument, home_forecast, price_forecast
+from bench.real_prices import add_data_argument, home_forecast, price_days, price_forecast
 from bench.timing import best_of, markdown_table, timed
 from ivqnlp.studies.cases import Study, leaf_site, sine_case
 
+REAL_DAY = 14  # 15 January 2024, the case of 96 steps
 ROUNDS = 7
 TURN_S = 0.15
 REFERENCE = "CasADi + Ipopt"
@@ -47,9 +48,10 @@ def fastest_by_turns(solvers: dict[str, Callable[[], PeerResult]]) -> dict[str, 
     return {name: min(results, key=lambda run: run.seconds) for name, results in runs.items()}
 
 
-def against_peers() -> str:
+def against_peers(data: Path) -> str:
     rows = []
-    for case in map(sine_case, (30, 10, 1)):
+    real_day = Study(leaf_site(), price_days("de-2024", 15, data)[REAL_DAY], 0.5, iv.EndCyclic())
+    for case in [*map(sine_case, (30, 10, 1)), real_day]:
         same_model = {
             REFERENCE: casadi_ipopt(*case),
             "CasADi + Fatrop": casadi_fatrop(*case),
@@ -110,7 +112,7 @@ def main() -> None:
     data = parser.parse_args().data
     iv.warmup()
     print(long_horizons(data), end="\n\n", flush=True)
-    print(against_peers())
+    print(against_peers(data))
 
 
 if __name__ == "__main__":

@@ -40,13 +40,19 @@ def _source(module: str) -> bytes:
 
 
 @functools.cache
+def _imports(module: str) -> list[str]:
+    found = []
+    for package, names in _IMPORT.findall(_source(module)):
+        found += [package, *(package + b"." + name for name in re.findall(rb"\b[a-z_]+\b", names))]
+    return [name for name in map(bytes.decode, found) if _source(name)]
+
+
+@functools.cache
 def source_digest(module: str) -> str:
     """A hash of a module and of every module of ours that it imports, however indirectly."""
     seen = [module]
     for name in seen:
-        for package, names in _IMPORT.findall(_source(name)):
-            children = [package + b"." + child for child in re.findall(rb"\b[a-z_]+\b", names)]
-            seen.extend(m for m in map(bytes.decode, [package, *children]) if m not in seen and _source(m))
+        seen.extend(imported for imported in _imports(name) if imported not in seen)
     return hashlib.sha256(b"".join(map(_source, seen))).hexdigest()
 
 

@@ -33,29 +33,29 @@ def run(args: argparse.Namespace) -> int:
         except InputError as error:
             raise InputError(f"{args.case}: {error}") from None
         replay = simulate(plan, step_s=summary.replay_step_s(case.forecast))
+        planned, replayed = summary.plan_facts(plan), summary.replay_facts(replay, replay.drift_ah)
+        if not args.json:  # now, so that it need not wait for matplotlib
+            method = "PE model" if plan.model == "pe" else f"IVQ model, {plan.scheme} scheme"
+            solved = f"{plan.status.value} by {plan.stats.solver} in {plan.stats.iterations} iterations"
+            summary.print_rows(
+                [
+                    summary.horizon_row(case.forecast),
+                    ("Plan", f"{solved}; {method}"),
+                    ("Bill", f"{summary.money(plan.cost)} (objective {summary.money(plan.objective)})"),
+                    *summary.energy_rows(planned),
+                    summary.replay_row(replayed),
+                    *summary.limit_rows(replay),
+                    *(("Note", note) for note in plan.notes),
+                ]
+            )
         files = [] if folder is None else _write(folder, plan, replay)
 
-    planned, replayed = summary.plan_facts(plan), summary.replay_facts(replay, replay.drift_ah)
     if args.json:
         rest = {"replay": replayed, "warnings": warned, "files": files}
         summary.print_json(summary.horizon_facts(case.forecast) | planned | rest)
-        return 0
-    method = "PE model" if plan.model == "pe" else f"IVQ model, {plan.scheme} scheme"
-    summary.print_rows(
-        [
-            summary.horizon_row(case.forecast),
-            (
-                "Plan",
-                f"{plan.status.value} by {plan.stats.solver} in {plan.stats.iterations} iterations; {method}",
-            ),
-            ("Bill", f"{summary.money(plan.cost)} (objective {summary.money(plan.objective)})"),
-            *summary.energy_rows(planned),
-            summary.replay_row(replayed),
-            *summary.limit_rows(replay),
-            *(("Note", note) for note in plan.notes),
-            ("Wrote", ", ".join(files) or "nothing; add --out DIR for the schedule and its plot"),
-        ]
-    )
+    else:
+        wrote = ", ".join(files) or "nothing; add --out DIR for the schedule and its plot"
+        summary.print_rows([("Wrote", wrote)])
     return 0
 
 
