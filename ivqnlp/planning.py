@@ -13,10 +13,11 @@ from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.nlp import diagnosis, outputs
 from ivqnlp.nlp import layout as at
+from ivqnlp.nlp.equations import uses
 from ivqnlp.nlp.start import COLD, Guess
 from ivqnlp.nlp.task import CYCLIC, Task, check_formulation, new_task
 from ivqnlp.plan import Plan, Stats, assembled
-from ivqnlp.solvers.local import Effort, Solution, guess_from
+from ivqnlp.solvers.local import Effort, Solution, beyond_riccati, guess_from
 from ivqnlp.solvers.settings import DEFAULT_TOL, Settings, checked_settings
 from ivqnlp.solvers.status import Status
 from ivqnlp.solvers.strategy import Outcome, best_outcome
@@ -85,9 +86,7 @@ def plan_task(task: Task, settings: Settings, guess: Guess, began: float) -> tup
     effort = Effort(began + settings.time_limit_s, seconds={"assembly": perf_counter() - began})
     outcome = best_outcome(task, settings, guess, effort)
     error = None if outcome.solution else outcome.obstacle or _failure(outcome, settings, effort)
-    notes = () if error is None else (str(error),)
-    if error is None and settings.search == "global" and outcome.search_grid is None:
-        notes = ("time_limit_s ran out before the grid search ended. This is the local optimum.",)
+    notes = _search_notes(outcome, settings) if error is None else (str(error),)
     plan = new_plan(outcome.task, outcome.solution, effort.status, _stats(outcome, effort), notes)
     effort.seconds["total"] = perf_counter() - began
     return plan, error
@@ -136,6 +135,20 @@ def shifted_guess(plan: Plan, task: Task, elapsed_h: float) -> Guess:
     if guess.share == 0.0 or elapsed_h < 0.0:
         return COLD
     return Guess(*guess[:-1], elapsed_h * task.plant.power_kw / task.plant.energy_kwh)
+
+
+def _search_notes(outcome: Outcome, settings: Settings) -> tuple[str, ...]:
+    task = outcome.task
+    if settings.search == "global":
+        cut_short = "time_limit_s ran out before the grid search ended. This is the local optimum."
+        return (cut_short,) if outcome.search_grid is None else ()
+    if uses(task.stages, at.DIRECTIONS) and not beyond_riccati(task.site):
+        steps = np.count_nonzero(task.forecast.sell_price > task.forecast.buy_price)
+        if steps:
+            return (
+                f'Selling pays more than buying in {steps} step(s); search="global" may find a better plan.',
+            )
+    return ()
 
 
 def _stats(outcome: Outcome, effort: Effort) -> Stats:

@@ -104,6 +104,7 @@ def test_a_sale_price_above_the_purchase_price_pays_only_for_net_flow(solve):
     assert plan.export_kw == near([0, 4])
     assert not np.any((plan.import_kw > 0) & (plan.export_kw > 0))
     assert plan.cost == near(6 - 16)
+    assert 'search="global"' in plan.notes[0]
 
 
 @pytest.mark.parametrize(
