@@ -90,10 +90,11 @@ def _points(section: Section, keys: tuple[str, ...]) -> Section:
     if bool(columns) != ("file" in section):
         raise section.error(f"give {keys[0]} and {keys[1]} as numbers, or as names of columns in a file.")
     if columns:
+        from ivqnlp.io.points import read_points
         from ivqnlp.io.text_table import read_table
 
         table = read_table(section.file(), **section.pick(TABLE_OPTIONS))
-        points |= {key: table.numbers(table.find(name)) for key, name in columns.items()}
+        points |= read_points(table, columns, section["rated_kw"] if keys is _POINTS else None)
     return dataclasses.replace(section, values=points)
 
 
