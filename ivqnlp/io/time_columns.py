@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ivqnlp._typing import Ints
+from ivqnlp._typing import Floats, Ints
 from ivqnlp.errors import InputError
 from ivqnlp.io import clock
 from ivqnlp.io.layout import is_stamp
@@ -19,7 +19,7 @@ from ivqnlp.io.text_table import Table, fold
 _END_NAME = re.compile(
     r"\b(to|till|until|end|ending|stop|bis|ende|fin|tot)\b|end(time|date)|^settlementdate$|^he$"
 )
-_TIME_NAME = re.compile(r"time|date|datum|zeit|epoch|unix|^(start|end|from|to|ts|day|period)\b")
+_TIME_NAME = re.compile(r"time|date|datum|zeit|epoch|unix|^(start|end|from|to|ts|day|period)\b|^t$")
 _HOUR_NAME = re.compile(r"(delivery )?(hours?|hr|he|stunde|hora|heure|uur|ora)( ending| beginning)?")
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _CLOCK = re.compile(r"\d\d?:\d\d(?![\d:.]*,? +\d+[-/.]).*|\d\d?\s?[-–]\s?\d\d?|\d\d? ?[AP]M", re.I)
@@ -39,6 +39,7 @@ class TimeColumns:
         ends: The clock at each row's end, where the table gives it as well as the start.
         marks_end: Whether the table says that `stamps` are the ends of their intervals.
         zone: The zone that the header names.
+        numbered: Each row's midnight and the number of its hour, where the table gives times so.
     """
 
     stamps: Stamps
@@ -46,6 +47,7 @@ class TimeColumns:
     ends: Ints | None = None
     marks_end: bool = False
     zone: tzinfo | None = None
+    numbered: tuple[Ints, Floats] | None = None
 
 
 def find_times(table: Table, time_column: Any = None, day_first: bool | None = None) -> TimeColumns | None:
@@ -222,17 +224,18 @@ def _numbered(table: Table, columns: list[int], named: bool) -> TimeColumns | No
 
 
 def _add_hours(table: Table, days: TimeColumns, column: int) -> TimeColumns:
-    """Hours that are numbered 0 to 23, or 1 to 24 as markets do."""
+    """Hours that are numbered 0 to 23, or 1 to 24 as markets do, with a 25th where the clock goes back."""
     hours = table.numbers(column)
-    if (wrong := (hours < 0) | (hours > 24)).any():
+    if (wrong := (hours < 0) | (hours > 25)).any():
         raise table.error(
-            int(wrong.argmax()), "the hour is not from 0 to 24. Give times with their UTC offsets."
+            int(wrong.argmax()), "the hour is not from 0 to 25. Give times with their UTC offsets."
         )
     local = days.stamps.local + np.rint(hours * clock.HOUR).astype(np.int64)
-    marks_end = _is_end(table, column) or (hours.min() > 0 and hours.max() == 24)
+    marks_end = _is_end(table, column) or (hours.min() > 0 and hours.max() >= 24)
     if marks_end and (days.stamps.local % clock.DAY).any():  # minutes count within the hour that ends
         local, marks_end = local - clock.HOUR, bool((days.stamps.local % clock.DAY).min() > 0)
-    return TimeColumns(Stamps(local, days.stamps.offset), (*days.columns, column), marks_end=marks_end)
+    stamps, numbered = Stamps(local, days.stamps.offset), (days.stamps.local // clock.DAY * clock.DAY, hours)
+    return TimeColumns(stamps, (*days.columns, column), marks_end=marks_end, numbered=numbered)
 
 
 def _named_zone(names: str) -> tzinfo | None:

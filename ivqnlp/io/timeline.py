@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ivqnlp._typing import Ints
 from ivqnlp.errors import DataWarning
 from ivqnlp.io import clock
+from ivqnlp.io.market_hours import midnight_offsets
 from ivqnlp.io.stamps import Stamps
 from ivqnlp.io.text_table import Table
 from ivqnlp.io.time_columns import TimeColumns
@@ -51,6 +52,11 @@ def build_timeline(table: Table, times: TimeColumns, zone: tzinfo | None, stamps
     if reading_zone is None and len(offsets) and np.isnan(offset).any():
         row = rows[np.isnan(offset).argmax()]
         raise table.error(row, "this time has no UTC offset, but others have one. Set timezone.")
+    if times.numbered is not None:
+        counted = midnight_offsets(table, *times.numbered, reading_zone)[rows]
+        offset = np.where(np.isnan(offset), counted, offset)
+        # A short day on its own never reaches the 24 that shows hours to count from 1.
+        marks_end |= bool(stamps is None and times.numbered[1].min() == 1 and np.isfinite(counted).any())
     instants = _absolute(Stamps(local, offset), reading_zone, marks_end)
 
     if (skipped := instants == _SKIPPED).any():

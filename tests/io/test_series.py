@@ -310,3 +310,31 @@ def test_layouts_of_common_exports(read, text, column):
     ):
         series = read([], column, header=text, timezone=BERLIN)
     assert list(series.items()) == [(WINTER[0], 1.5), (WINTER[1], 2.5)]
+
+
+def numbered_hours(times, first):
+    numbers = pd.Series(0, times).groupby(times.date).cumcount() + first
+    return [f"{time:%Y-%m-%d},{number},{at}" for at, (time, number) in enumerate(numbers.items())]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("around", [0, 24])
+@pytest.mark.parametrize("day", [SPRING, AUTUMN], ids=["spring", "autumn"])
+def test_hours_numbered_straight_through_a_clock_change(read, day, around, first):
+    times = pd.date_range(day[0] - around * HOUR, day[-1] + around * HOUR, freq="h")
+    noted = pytest.warns(DataWarning, match="hour 25") if len(day) + first > 25 else contextlib.nullcontext()
+    with noted:
+        series = read(numbered_hours(times, first), header="date,hour,value", timezone=BERLIN)
+    assert list(series.index) == list(times)
+    assert list(series) == list(range(len(times)))
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_hour_25_needs_a_clock_that_goes_back(read, zone):
+    with pytest.raises(InputError, match="line 26: hour 25"):
+        read(numbered_hours(AUTUMN, 1), header="date,hour,value", timezone=zone)
+
+
+def test_unix_time_under_the_name_t(read):
+    series = read([f"{time.timestamp():.0f},1" for time in WINTER], header="t,value", timezone=BERLIN)
+    assert list(series.index) == list(WINTER)
