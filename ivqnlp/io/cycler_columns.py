@@ -101,7 +101,7 @@ def find_state(table: Table) -> int | None:
 def _split_unit(header: str, quantity: Quantity) -> tuple[str, str | None]:
     """Name and unit: "Test Time (s)", "test_time_second" and "TestTime/s" give ("testtime", "s")."""
     text = _CLOCK_UNIT.sub("", unicodedata.normalize("NFKC", header).lower())
-    words = re.findall(r"[^\W_]+", text)
+    words = [word for word in re.findall(r"[^\W_]+", text) if word != "in"]  # "Current in mA"
     for pattern, unit in quantity.spellings.items():
         # A lone "V" names the voltage, but a lone "A" or "s" could be anything.
         if words and re.fullmatch(pattern, words[-1]) and (len(words) > 1 or len(words[0]) > 2):

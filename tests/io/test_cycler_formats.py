@@ -127,6 +127,7 @@ EXPORTS = {
         {"Test Time / s": T, "Voltage / V": V, "Current / A": -AMPS, "Unix Time / s": T + 1e9}
     ),
     "bdf names": text({"test_time_second": T, "voltage_volt": V, "current_ampere": -AMPS}),
+    "units after in": text({"Time in s": T, "Current in mA": 1000 * AMPS, "Voltage in V": V}),
     "discharge positive": text(PLAIN),
     "magnitudes with no state": text(PLAIN | {"current_a": AMPS.abs()}),
     "a row of units": "Time;Current;Voltage (V)\ns;mA;V\n"
