@@ -1,6 +1,7 @@
 """Units of prices, power, energy and irradiance, and their factors to money per kWh and to kW."""
 
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 from ivqnlp.errors import InputError
@@ -13,8 +14,10 @@ _PRICE = re.compile(
     rf"(?:(?P<cents>{_CENTS})|[a-z]{{2,3}}|euros?|[a-z]{{0,2}}[€$£¥₹]|)\.? ?(?:/|per) ?(?P<size>[km]?)wh"
 )
 _POWER = re.compile(
-    r"(?P<size>[kmg]?)w(?P<hours>hr?)?(?P<area> ?/ ?m\^?2)?(?: ?(?:/|per) ?(?:interval|step))?"
+    r"(?:(?P<size>[kmg]?)w|(?P<prefix>kilo|mega|)watts?)(?P<hours>hr?|[ -]?hours?)?"
+    r"(?P<area> ?/? ?m\^?[-−]?2)?(?: ?(?:/|per) ?(?:interval|step))?"
 )
+_JOINED = re.compile(r"(?<=[a-z]{2})(?=[kKM]W[hH]?$)|(?<=[a-jln-z])(?=Wh?$)")  # "LoadkWh", "powerW"
 _PRICE_IN_NAME = re.compile(
     rf"(?:(?<![^\W\d])(?P<money>{_CENTS}|{_MONEY})\.? ?(?:/|per)?|/|\bper|price) ?"
     r"(?P<energy>[km]wh)\b",
@@ -42,16 +45,19 @@ def parse_unit(text: Any) -> Unit:
 
 
 def unit_in_name(name: str) -> str | None:
-    """The unit in a column's name: a price's anywhere, and any other in brackets or as its last words."""
-    name = name.replace("_", " ")
+    """The unit in a column's name: a price's anywhere, and any other in brackets or at either end."""
+    name = _JOINED.sub(" ", unicodedata.normalize("NFKC", name).replace("_", " "))
     if price := _PRICE_IN_NAME.search(name):
         return f"{price['money'] or ''}/{price['energy']}"
+    if price := re.match(r"([km]wh)[ -]?(price|preis|rate|cost)", name, re.I):
+        return f"/{price[1]}"
     words = name.split()
-    for text in [*re.findall(r"[\[(]([^\]),]*)", name), " ".join(words[-3:]), *words[-1:]]:
-        if _unit(fold(text)) and fold(text) not in (
-            "c",
-            "p",
-        ):  # rather Celsius and power than cents and pence
+    bracketed = re.findall(r"[\[({]([^\])},]*)", name)
+    last = [" ".join(words[-count:]) for count in (3, 2, 1)]
+    after_mark = [name[mark.end() :] for mark in re.finditer(r"[/.:-]", name)]  # "Power/W"
+    first = [word for word in words[:1] if len(word) > 1 and _POWER.fullmatch(fold(word))]  # "kWh used"
+    for text in [*bracketed, *last, *after_mark, *first]:
+        if _unit(fold(text)) and fold(text) not in ("c", "p"):  # rather Celsius and power than cents
             return text
     return None
 
@@ -62,5 +68,6 @@ def _unit(text: str) -> Unit | None:
     if price := _PRICE.fullmatch(text):
         return Unit(True, (0.01 if price["cents"] else 1.0) / _KILO[price["size"]])
     if power := _POWER.fullmatch(text):
-        return Unit(False, _KILO[power["size"]], bool(power["hours"]), bool(power["area"]))
+        size = (power["size"] or power["prefix"] or "")[:1]
+        return Unit(False, _KILO[size], bool(power["hours"]), bool(power["area"]))
     return None
