@@ -3,10 +3,11 @@
 import argparse
 import csv
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ivqnlp.errors import InputError
+from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io.atomic import atomic_path, check_output_folder
 
 if TYPE_CHECKING:
@@ -89,19 +90,37 @@ def _leaf_curves(folder: Path) -> "list[Curve]":
 def _smoothing_study(path: str | None, column: str | None) -> "tuple[Study, str]":
     """The case, and a phrase that says where its sunshine comes from."""
     from ivqnlp.io.series import read_series
-    from ivqnlp.io.text_table import read_table
     from ivqnlp.model.forecast import Forecast
     from ivqnlp.studies.cases import PV_PLANT_KW, smoothing_case, synthetic_pv_kw
 
     plant = f"A {PV_PLANT_KW:g} kW PV plant"
     if path is None:
         return smoothing_case(synthetic_pv_kw(), 1 / 60), f"{plant} on a synthetic day"
-    if column is None:
-        column = next((name for name in read_table(path).names if "w/m" in name.lower()), None)
-    which = int(column) if column and column.isdecimal() else column
-    pv_kw = read_series(path, which, unit="W/m2", peak_kw=PV_PLANT_KW)
+    which, unit = _irradiance_column(path, column)
+    pv_kw = read_series(path, which, unit=unit, peak_kw=PV_PLANT_KW)
     day = Forecast.from_frame(pv_kw.to_frame("pv_kw").assign(buy_price=0.0, sell_price=0.0))
     if day.step_h.sum() > _MOST_HOURS:
         raise InputError(f"{path} covers {day.step_h.sum():,.0f} h. Cut it to at most {_MOST_HOURS} h.")
     source = f"{plant} under {pv_kw.name or 'the irradiance'} of {Path(path).name}"
     return smoothing_case(day.pv_kw, day.step_h, day.start), source
+
+
+def _irradiance_column(path: str, column: str | None) -> tuple[int | None, str]:
+    """The column's number from 1, or None for the only one with numbers; and its unit."""
+    from ivqnlp.io.srml import from_srml
+    from ivqnlp.io.text_table import read_table
+    from ivqnlp.io.units import parse_unit, unit_in_name
+
+    table = from_srml(read_table(path))
+    units = {
+        at: unit
+        for at, unit in enumerate(map(unit_in_name, table.names))
+        if unit and parse_unit(unit).is_irradiance
+    }
+    if column is not None:
+        at = table.find(int(column) if column.isdecimal() else column)
+        return at + 1, units.get(at, "W/m2")
+    if units:
+        return min(units) + 1, units[min(units)]
+    warnings.warn(f"No column of {path} states a unit of irradiance. Took it as W/m².", DataWarning, 2)
+    return None, "W/m2"

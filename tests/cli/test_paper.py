@@ -3,6 +3,8 @@ import csv
 import pytest
 
 from ivqnlp.cli.main import main
+from ivqnlp.cli.paper import _smoothing_study
+from ivqnlp.errors import DataWarning
 
 
 def rows(path):
@@ -45,3 +47,21 @@ def test_bad_input_fails_before_anything_is_written(tmp_path, capsys, words, mes
     assert main(["paper", "--out", str(tmp_path / "out"), *words]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def half_hours(tmp_path, header, cells):
+    path = tmp_path / "sun.csv"
+    path.write_text(f"time,{header}\n2024-06-13 12:00,{cells}\n2024-06-13 12:30,{cells}", encoding="utf-8")
+    return str(path)
+
+
+@pytest.mark.parametrize("column", [None, "sun", "3"])
+@pytest.mark.parametrize(("unit", "value"), [("W/m²", 800), ("kW/m2", 0.8), ("Wh/m2", 400)])
+def test_irradiance_is_read_in_the_unit_of_its_header(tmp_path, unit, value, column):
+    study, _ = _smoothing_study(half_hours(tmp_path, f"air (C),sun ({unit})", f"20,{value}"), column)
+    assert study.forecast.pv_kw == pytest.approx([120, 120])
+
+
+def test_irradiance_with_no_unit_is_noted(tmp_path):
+    with pytest.warns(DataWarning, match="Took it as W/m²"):
+        _smoothing_study(half_hours(tmp_path, "air (C)", "20"), None)
