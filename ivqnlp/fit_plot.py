@@ -61,6 +61,5 @@ def _draw_rest_and_limits(axes: Axes, cell: Cell, curves: list[Curve]) -> None:
     axes.locator_params(axis="y", nbins=8)
     drawing.caption(axes, "Voltage, V")
     # Voltage rises with charge, which leaves this corner free.
-    axes.legend(
-        loc="lower right", bbox_to_anchor=(1.0, 0.08), ncols=3, framealpha=1, edgecolor="none", fontsize=8.5
-    )
+    above_limit = min(axes.transLimits.transform((0.0, cell.min_voltage_v))[1], 0.3)
+    axes.legend(loc="lower right", bbox_to_anchor=(1.0, above_limit), ncols=3, frameon=False, fontsize=8.5)

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -88,7 +89,8 @@ def efficiency_maps(site: Site) -> Figure:
     levels = [70, 80, 85, 88, 90, 91, 92, 93, 94, 95, 96, 97, 98, 99]
     for axes, (name, efficiency) in zip(panels, maps.items(), strict=True):
         grid = (100 * soc, out_kw, 100 * efficiency)
-        axes.contourf(*grid, levels=levels, cmap="GnBu", vmin=80, vmax=104, extend="both")
+        shades = colormaps["GnBu"](np.interp([*levels, 100], [80, 100], [0.0, 0.7]))  # light, for the labels
+        axes.contourf(*grid, levels=levels, colors=shades, extend="both")
         axes.clabel(axes.contour(*grid, levels=levels, colors=draw.INK, linewidths=0.4), fontsize=7.5)
         axes.set_ylim(out_kw[0].max(), out_kw[-1].max())
         _title(axes, name, "State of charge, %", "Discharge power, kW")

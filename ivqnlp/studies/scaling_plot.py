@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ivqnlp import drawing
 from ivqnlp.studies.scaling_result import ScalingProfile, power_law, solved_series
@@ -46,10 +46,10 @@ def plot_scaling(profile: ScalingProfile) -> Figure:
             row[0].set(xscale="log", yscale="log")
             for axis in (row[0].xaxis, row[0].yaxis):
                 low, high = np.log10(axis.get_view_interval())
-                if high - low > 2.0:  # a short axis needs its minor ticks for labels
-                    axis.set_minor_locator(NullLocator())
-    for axes in panels.flat:
-        axes.tick_params(which="minor", length=0, labelsize=7.5, labelcolor=drawing.GREY)
+                axis.set_minor_locator(NullLocator())
+                if high - low < 2.0:  # a short axis has too few powers of ten
+                    axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0)))
+                    axis.set_major_formatter("{x:g}")
     failed = sum(not run.ok for run in profile.runs)
     title = "Time and memory by number of steps" + (f" ({failed} failed, not shown)" if failed else "")
     figure.suptitle(title, x=0.01, ha="left", size=13, weight="bold", color=drawing.INK)
