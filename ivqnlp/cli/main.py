@@ -93,7 +93,7 @@ def _compile_notice() -> contextlib.AbstractContextManager[Any]:
 
         def on_start(self, _event: Any) -> None:
             if not self.said:
-                _say("compiling the numerical kernels. This happens once; later runs start quickly.")
+                _say("compiling the numerical kernels that this job needs. They are kept for later runs.")
             self.said = True
 
         def on_end(self, _event: Any) -> None:
