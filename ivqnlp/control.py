@@ -16,6 +16,7 @@ from ivqnlp.nlp.task import CYCLIC, check_formulation, new_task
 from ivqnlp.plan import Plan
 from ivqnlp.planning import hours_between, plan_task, shifted_guess
 from ivqnlp.solvers.settings import DEFAULT_TOL, checked_settings
+from ivqnlp.solvers.strategy import check_coverage
 
 
 class Controller:
@@ -54,6 +55,7 @@ class Controller:
     @site.setter
     def site(self, site: Site) -> None:
         check_formulation(site, self._end, self._model, self._scheme)
+        check_coverage(site, self._settings)
         plant_of(site, self._model, self._scheme)  # so that `step` need not build the tables
         self._site = site
 

@@ -18,7 +18,8 @@ def fallback_plan(failed: Plan, soc: float, end: End, last: Plan | None, age_h: 
     """Follow `last`, which was made `age_h` ago, for as long as that is safe from `soc`; then idle."""
     # Neither an end target nor a speedy recovery is owed here, only staying safe.
     end = end if isinstance(end, EndValue) else EndValue(0.0)
-    task = new_task(failed.site, failed.forecast, soc, end, failed.model, failed.scheme, pace=0.0)
+    no_worse = np.full(len(failed.forecast), soc)
+    task = new_task(failed.site, failed.forecast, soc, end, failed.model, failed.scheme, no_worse)
     plant, stages = task.plant, task.stages
     wanted_kw = np.empty(0)
     if last is not None and age_h >= 0.0:

@@ -19,7 +19,7 @@ from ivqnlp.model.converter import Converter
 from ivqnlp.model.site import Site
 from ivqnlp.nlp import directions, outputs
 from ivqnlp.nlp.plant import Plant, plant_of
-from ivqnlp.nlp.stages import FASTEST_RECOVERY, build_stages, new_iterate
+from ivqnlp.nlp.stages import build_stages, new_iterate
 from ivqnlp.nlp.start import Guess
 from ivqnlp.nlp.task import CYCLIC, check_formulation
 from ivqnlp.plant.battery import battery_model, battery_step
@@ -121,7 +121,7 @@ def solve_riccati(
         raise InputError("price_when_empty and price_when_full must be finite.")
 
     end = (float(end_soc), float(price_when_empty), float(price_when_full))
-    stages, _ = build_stages(planner, series, float(initial_soc), end, FASTEST_RECOVERY)
+    stages, _ = build_stages(planner, series, float(initial_soc), end, np.empty(0))
     ok, iterations, passes = True, 0, 0
     while True:
         point = new_iterate(steps)

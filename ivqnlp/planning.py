@@ -20,7 +20,7 @@ from ivqnlp.plan import Plan, Stats, assembled
 from ivqnlp.solvers.local import Effort, Solution, beyond_riccati, guess_from
 from ivqnlp.solvers.settings import DEFAULT_TOL, Settings, checked_settings
 from ivqnlp.solvers.status import Status
-from ivqnlp.solvers.strategy import Outcome, best_outcome
+from ivqnlp.solvers.strategy import Outcome, best_outcome, check_coverage
 
 _BALANCES = 3
 
@@ -69,6 +69,7 @@ def solve(
     began = perf_counter()
     check_formulation(site, end, model, scheme)
     settings = checked_settings(solver, linear_solver, search, tol, time_limit_s, ipopt_options)
+    check_coverage(site, settings)
     validate.switch("check", check)
     task = new_task(site, forecast, validate.fraction("initial_soc", initial_soc), end, model, scheme)
     guess = COLD
@@ -101,6 +102,8 @@ def new_plan(
         table = solution.table
         if task.recovery_steps and status is Status.SOLVED:
             notes += (diagnosis.recovery_note(task),)
+        if task.plant.unserved_price and (note := diagnosis.swamping_note(task)):
+            notes += (note,)
         if solution.shed_kwh:
             notes += (f"{solution.shed_kwh:.4g} kWh of load, or of PV that cannot be curtailed, is shed.",)
     table.flags.writeable = False
@@ -182,7 +185,10 @@ def _failure(outcome: Outcome, settings: Settings, effort: Effort) -> SolveError
         return SolveError(
             f"No plan within time_limit_s ({settings.time_limit_s:g} s). Allow more, or use fewer steps."
         )
+    advice = "Try shorter steps, another linear_solver"
+    if not beyond_riccati(outcome.task.site):
+        advice = 'Try the other solver, search="global"'
     return SolveError(
         f"No plan after {effort.iterations} iterations of {outcome.solver}: {effort.message.rstrip('.')}. "
-        'Try the other solver, search="global", or scheme="safe" with shorter steps.'
+        f"{advice}, or an unserved_price."
     )

@@ -119,3 +119,17 @@ def test_bad_input_raises_and_leaves_it_usable():
 def test_a_bad_ipopt_option_is_found_before_the_loop():
     with pytest.raises(iv.InputError, match="no_such_option"):
         iv.Controller(leaf_site(), ipopt_options={"no_such_option": 1})
+
+
+def test_the_last_plan_is_not_followed_by_shedding_load():
+    controller = iv.Controller(ideal_site(import_limit_kw=5, unserved_price=100.0), end=iv.EndValue(9.0, 9.0))
+    assert controller.step(hourly([1.0, 1.0]), soc=0.0).battery_kw == approx([-5, -5], abs=1e-4)
+    controller._settings = controller._settings._replace(time_limit_s=1e-9)
+    plan = controller.step(hourly([1.0], load_kw=4), soc=0.5)
+    assert plan.status is iv.Status.FALLBACK_IDLE
+    assert not plan.unserved_kw.any()
+
+
+def test_a_site_that_the_search_cannot_cover_is_refused_before_the_loop():
+    with pytest.raises(iv.InputError, match="demand_charge"):
+        iv.Controller(leaf_site(demand_charge=iv.DemandCharge(1.0)), search="global")

@@ -209,6 +209,13 @@ def test_load_is_shed_at_its_price_when_nothing_can_serve_it(solve):
     assert "2 kWh" in plan.notes[0]
 
 
+def test_a_penalty_that_swamps_the_prices_is_noted(solve):
+    assert (
+        "million times" in solve(ideal_site(unserved_price=1e9), hourly([0.1, 0.2]), initial_soc=0.5).notes[0]
+    )
+    assert not solve(ideal_site(unserved_price=1e3), hourly([0.1, 0.2]), initial_soc=0.5).notes
+
+
 def test_an_empty_island_sheds_its_standby_draw_too(solve):
     site = leaf_site(import_limit_kw=0, export_limit_kw=0, unserved_price=5.0, battery={"min_soc": 0.1})
     plan = solve(site, hourly([1.0] * 3, load_kw=2), initial_soc=0.1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ivqnlp._jit import inline, kernel
 from ivqnlp._typing import Floats, Ints
+from ivqnlp.errors import InputError
 from ivqnlp.model.forecast import BUY_PRICE, SELL_PRICE, STEP_H, Forecast
 from ivqnlp.model.site import DemandCharge, Site
 
@@ -68,10 +69,19 @@ def meter_weights(forecast: Forecast, interval_h: float) -> MeterWeights:
 
 
 def trading_blocks(forecast: Forecast, block_h: float) -> Ints:
-    """The block of each step, counted from 0. A step that spans a boundary joins the blocks on both sides."""
-    blocks_passed = _clock_edges_h(forecast)[1:-1] / block_h
-    on_boundary = np.abs(blocks_passed - np.round(blocks_passed)) * block_h < _SAME_TIME_H
-    return np.r_[0, np.cumsum(on_boundary)]
+    """The block of each step, counted from 0. Whole blocks that one step covers count as one."""
+    passed, slack = _clock_edges_h(forecast) / block_h, _SAME_TIME_H / block_h
+    on_boundary = np.abs(passed - np.round(passed)) < slack
+    on_boundary[[0, -1]] = True
+    spans = np.floor(passed[1:] - slack) > np.floor(passed[:-1] + slack)
+    # Such a step would chain the blocks on both sides to one exchange.
+    straddles = spans & ~(on_boundary[:-1] & on_boundary[1:])
+    if straddles.any():
+        raise InputError(
+            f"Step {np.argmax(straddles)} runs across the end of a trading block of {block_h:g} h. Make "
+            "every block end with a step: change the forecast's start or step_h, or shorten its first step."
+        )
+    return np.r_[0, np.cumsum(on_boundary[1:-1])]
 
 
 def _clock_edges_h(forecast: Forecast) -> Floats:

@@ -1,11 +1,14 @@
 """Words for why there is no plan, and for what is unusual about one."""
 
+import numpy as np
+
 from ivqnlp.errors import InfeasibleError
-from ivqnlp.model.forecast import later
+from ivqnlp.model.forecast import BUY_PRICE, SELL_PRICE, later
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp import reach
 from ivqnlp.nlp.task import Task
 
+_SWAMPING = 1e6
 _BATTERY_LIMITS = {
     (reach.STATE_OF_CHARGE, reach.DISCHARGE): "min_soc",
     (reach.STATE_OF_CHARGE, reach.CHARGE): "max_soc",
@@ -32,17 +35,37 @@ def find_obstacle(task: Task) -> InfeasibleError | None:
     return unmet_step(task, step, limit, direction == reach.DISCHARGE, amount, unit)
 
 
-def unmet_step(task: Task, step: int, limit: str, lacking: bool, amount: float, unit: str) -> InfeasibleError:
-    if lacking:
-        problem = f"the load is {amount:.4g} {unit} more than import_limit_kw and {limit} allow"
-        mend = "Raise one of them, lower the load"
-    else:
-        problem = f"generation is {amount:.4g} {unit} more than export_limit_kw and {limit} allow"
-        mend = "Raise one of them, let PV be curtailed"
+def unmet_step(
+    task: Task, step: int, limit: str, lacking: bool, amount: float | None, unit: str | None
+) -> InfeasibleError:
+    site, forecast = task.site, task.forecast
+    grid = "import_limit_kw" if lacking else "export_limit_kw"
+    grid_kw = min(getattr(site, grid), getattr(forecast, grid)[step])
+    limits = [grid, limit] if grid_kw < np.inf else [limit]
+    if lacking and not site.grid_charging:
+        limits.append("grid_charging=False")
+    has_fixed_pv = not site.pv_curtailable and forecast.pv_kw[: step + 1].any()
+    mends = [f"Ease {'one of them' if len(limits) > 1 else 'it'}"]
+    if not lacking and has_fixed_pv:
+        mends.append("let PV be curtailed")
+    if site.unserved_price is None and (lacking or has_fixed_pv):
+        mends.append("give the site an unserved_price")
+    excess = "more" if amount is None else f"{amount:.4g} {unit} more"
     message = (
-        f"No feasible plan: in {_when(task, step)} {problem}. {mend}, or give the site an unserved_price."
+        f"No feasible plan: in {_when(task, step)} {'the load' if lacking else 'generation'} is {excess} "
+        f"than is possible under {' and '.join(limits)}. {', or '.join(mends)}."
     )
-    return InfeasibleError(message, step, limit, amount, unit)
+    return InfeasibleError(message, step, limit, None if amount is None else float(amount), unit)
+
+
+def swamping_note(task: Task) -> str | None:
+    """The solver's tolerance is relative to the dearest thing, so a huge penalty blurs the bill."""
+    prices = task.forecast._table[BUY_PRICE : SELL_PRICE + 1]
+    if 0.0 < _SWAMPING * np.abs(prices).max() < task.plant.unserved_price:
+        return (
+            "unserved_price is over a million times the prices, so the bill may not be the lowest. Lower it."
+        )
+    return None
 
 
 def end_out_of_reach(task: Task, kwh: float) -> InfeasibleError:

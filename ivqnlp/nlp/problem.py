@@ -88,7 +88,7 @@ class Problem:
 
     def gradient(self, x: Floats) -> Floats:
         gradient = self._cost.copy()
-        gradient[self._last_soc] = -end_value_slope(self._stages, float(x[self._last_soc]))
+        gradient[self._last_soc] -= end_value_slope(self._stages, float(x[self._last_soc]))
         return gradient
 
     def constraints(self, x: Floats) -> Floats:
@@ -189,7 +189,7 @@ class Problem:
         self.constraints(x)
         values = np.vstack([_spread(x, self._structure.column_of[: at.VARIABLES]), self._terms.T[LIMIT_ROWS]])
         if self._structure.merges_power:
-            values[at.POWER_OUT] = self._terms[:, at.CELL_BALANCE]
+            values[at.POWER_OUT] = -self._terms[:, at.DC_BALANCE]
         return values
 
     def _flatten(self, point: Iterate) -> tuple[Floats, Duals]:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ivqnlp._jit import hot_kernel, inner, kernel
+from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.cell_step import step_between
 from ivqnlp.nlp.dispatch import TOLERANCE, battery_power_range, converter_range
@@ -13,6 +14,7 @@ from ivqnlp.splines.kernels import surface_at
 
 DISCHARGE, CHARGE = 1.0, -1.0
 NOTHING, SITE, CELL_VOLTAGE, CELL_CURRENT, STATE_OF_CHARGE, CONVERTER_RATING, END_TARGET = range(7)
+_ROOM = 1e-4  # of a move; exactly the fastest would leave a solver none
 _CERTAIN = 1e-7  # a smaller shortfall is left for a solver to judge
 
 
@@ -64,24 +66,29 @@ def furthest(
 
 
 @hot_kernel
-def bound_recovery(plant: Plant, stages: Stages, pace: float) -> int:
-    """Bound the SOC by the way back from a start outside the limits, taken at `pace` of the fastest.
+def bound_recovery(plant: Plant, stages: Stages, way_back: Floats) -> int:
+    """Bound the SOC, from a start outside the limits, by `way_back`; if that is empty, by the fastest way.
 
     Returns the number of steps that it takes, which is more than the horizon if it does not arrive.
     """
-    soc = stages.start_soc
-    direction = CHARGE if soc < plant.min_resting_soc else DISCHARGE
+    start = soc = stages.start_soc
+    direction = CHARGE if start < plant.min_resting_soc else DISCHARGE
     target = plant.min_resting_soc if direction == CHARGE else plant.max_resting_soc
     bound = stages.lower if direction == CHARGE else stages.upper
+    resting = surface_at(plant.surface, start, 0.0).value + direction * 1e-6
     steps = bound.shape[1]
     for k in range(steps):
-        # Until it is back, the voltage need only be no worse than at rest.
-        resting = surface_at(plant.surface, soc, 0.0).value + direction * 1e-6
+        # Until it is back, the voltage need only be no worse than at the start.
         if direction * (resting - bound[at.VOLTAGE, k]) > 0.0:
             bound[at.VOLTAGE, k] = resting
-        least, most = battery_power_range(plant, stages, k, False)
-        reached = furthest(plant, stages, k, soc, direction, least if direction == CHARGE else most)[0]
-        soc -= direction * pace * max(direction * (soc - reached), 0.0)
+        if len(way_back):
+            soc = way_back[k] + direction * (_ROOM * abs(way_back[k] - start) + _CERTAIN)
+        else:
+            least, most = battery_power_range(plant, stages, k, False)
+            reached = furthest(plant, stages, k, soc, direction, least if direction == CHARGE else most)[0]
+            soc = reached + direction * _ROOM * abs(reached - soc)
+        if direction * (soc - start) > 0.0:
+            soc = start
         if direction * (soc - target) <= 0.0:
             bound[at.SOC, k] = target
             return k + 1

@@ -38,13 +38,15 @@ def safest_path(plant: Plant, stages: Stages, wanted: Floats, soc: Floats) -> in
     """Fill `soc` with the end of each step; return for how many steps the `wanted` power was safe."""
     s, followed = stages.start_soc, 0
     for k in range(len(soc)):
+        least, most = battery_power_range(plant, stages, k, False)
         if followed == k and k < len(wanted):
-            least, most = battery_power_range(plant, stages, k, True)
-            soc[k] = _end_soc(plant, stages, k, s, clip(wanted[k], least, most))
+            # With a price on shedding, the battery may do too little for the site, but never work against it.
+            sheds = plant.unserved_price > 0.0
+            safe = clip(wanted[k], min(least, 0.0), max(most, 0.0)) if sheds else clip(wanted[k], least, most)
+            soc[k] = _end_soc(plant, stages, k, s, safe)
             power = step_between(plant, stages.given[at.RATE, k], s, soc[k])[0]
             followed += abs(power - wanted[k]) <= ACCEPTED_VIOLATION
         if followed <= k:
-            least, most = battery_power_range(plant, stages, k, False)
             soc[k] = _end_soc(plant, stages, k, s, clip(0.0, least, most))
         s = soc[k]
     return followed

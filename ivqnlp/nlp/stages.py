@@ -10,7 +10,6 @@ from ivqnlp.nlp.plant import Plant
 from ivqnlp.nlp.reach import bound_recovery
 from ivqnlp.splines.kernels import surface_at
 
-FASTEST_RECOVERY = 0.9999  # just short of the fastest, which would leave a solver no room
 _ROUNDING_SOC = 1e-9
 _LIMIT_BITS = (1 << at.VOLTAGE) | (1 << at.START_CURRENT) | (1 << at.END_CURRENT)
 
@@ -23,11 +22,12 @@ def new_iterate(steps: int) -> Iterate:
 
 @portable
 def build_stages(
-    plant: Plant, series: Floats, start_soc: float, end: tuple[float, float, float], pace: float
+    plant: Plant, series: Floats, start_soc: float, end: tuple[float, float, float], way_back: Floats
 ) -> tuple[Stages, int]:
     """The stages, and how many steps the way back inside the limits takes (0 for a start inside them).
 
     `end` is the least SOC to end with, and the price of stored energy when empty and when full.
+    `way_back` is for `bound_recovery`.
     """
     least_soc, price_when_empty, price_when_full = end
     steps = series.shape[1]
@@ -41,7 +41,7 @@ def build_stages(
 
     recovery = 0
     if not plant.min_resting_soc - _ROUNDING_SOC <= start_soc <= plant.max_resting_soc + _ROUNDING_SOC:
-        recovery = bound_recovery(plant, stages, pace)
+        recovery = bound_recovery(plant, stages, way_back)
     if abs(least_soc - upper[at.SOC, -1]) < _ROUNDING_SOC:
         least_soc = upper[at.SOC, -1] - 1e-12  # equal bounds would mark the SOC as absent
     lower[at.SOC, -1] = max(lower[at.SOC, -1], least_soc)

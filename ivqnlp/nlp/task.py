@@ -14,9 +14,10 @@ from ivqnlp.model.site import Site
 from ivqnlp.model.tariff import trading_blocks
 from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import MODELS, SCHEMES, Plant, plant_of
-from ivqnlp.nlp.stages import FASTEST_RECOVERY, build_stages
+from ivqnlp.nlp.stages import build_stages
 
 CYCLIC = EndCyclic()
+_FASTEST = np.empty(0)
 # A voltage limit is only ever approached, so a plan cannot be asked to end right on it.
 _BELOW_VOLTAGE_LIMIT_SOC = 1e-4
 
@@ -29,7 +30,7 @@ class Task(NamedTuple):
     scheme: str
     plant: Plant
     stages: Stages
-    pace: float
+    way_back: Floats  # the SOC owed by each step from a start outside the limits; empty for the fastest
     recovery_steps: int  # 0 for a start inside the limits
 
 
@@ -52,20 +53,22 @@ def new_task(
     end: End,
     model: str,
     scheme: str,
-    pace: float = FASTEST_RECOVERY,
+    way_back: Floats = _FASTEST,
 ) -> Task:
     """The caller has checked `soc` and the formulation."""
     check.instance("forecast", forecast, Forecast)
     plant = plant_of(site, model, scheme)
     series = forecast._table if site.trading_block_h is None else _by_block(forecast, site.trading_block_h)
-    stages, recovery_steps = build_stages(plant, series, soc, end_terms(plant, end, soc), pace)
-    return Task(site, forecast, end, model, scheme, plant, stages, pace, recovery_steps)
+    stages, recovery_steps = build_stages(plant, series, soc, end_terms(plant, end, soc), way_back)
+    return Task(site, forecast, end, model, scheme, plant, stages, way_back, recovery_steps)
 
 
-def renewed(task: Task, pace: float | None = None) -> Task:
-    """The same task with no directions settled, and perhaps another pace of recovery."""
-    pace = task.pace if pace is None else pace
-    return new_task(task.site, task.forecast, task.stages.start_soc, task.end, task.model, task.scheme, pace)
+def renewed(task: Task, way_back: Floats | None = None) -> Task:
+    """The same task with no directions settled, and perhaps another way back inside the limits."""
+    way_back = task.way_back if way_back is None else np.ascontiguousarray(way_back)
+    return new_task(
+        task.site, task.forecast, task.stages.start_soc, task.end, task.model, task.scheme, way_back
+    )
 
 
 def end_terms(plant: Plant, end: End, soc: float) -> tuple[float, float, float]:

@@ -1,6 +1,5 @@
 """Which attempts are made at a task, and in what order."""
 
-import dataclasses
 import math
 from time import perf_counter
 from typing import NamedTuple
@@ -9,15 +8,16 @@ import numpy as np
 
 from ivqnlp._typing import Floats
 from ivqnlp.errors import InfeasibleError, InputError
-from ivqnlp.model.end import EndValue
-from ivqnlp.nlp import diagnosis, outputs
+from ivqnlp.model.site import Site
+from ivqnlp.nlp import diagnosis
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.dispatch import fill_from_path, idle_cost
 from ivqnlp.nlp.equations import end_value
 from ivqnlp.nlp.layout import Iterate
 from ivqnlp.nlp.stages import new_iterate
 from ivqnlp.nlp.start import COLD, Guess
-from ivqnlp.nlp.task import Task, new_task, renewed
+from ivqnlp.nlp.task import Task, renewed
+from ivqnlp.solvers.block_diagnosis import block_obstacle
 from ivqnlp.solvers.grid_search import search_grid
 from ivqnlp.solvers.ipopt.driver import ipopt_installed
 from ivqnlp.solvers.local import (
@@ -29,11 +29,9 @@ from ivqnlp.solvers.local import (
     guess_from,
     local_optimum,
 )
+from ivqnlp.solvers.recovery import with_feasible_recovery
 from ivqnlp.solvers.settings import Settings
 from ivqnlp.solvers.status import Status
-
-# The fastest way back inside the limits can rule out a later step or a trading block.
-_SLOWER_RECOVERIES = (0.5, 0.1, 0.0)
 
 
 class Outcome(NamedTuple):
@@ -47,28 +45,43 @@ class Outcome(NamedTuple):
     search_grid: int | None = None
 
 
-def best_outcome(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Outcome:
-    link = beyond_riccati(task.site)
+def check_coverage(site: Site, settings: Settings) -> None:
+    link = beyond_riccati(site)
     if link and settings.search == "global":
         raise InputError(f'search="global" does not cover {link}, which links the steps. Use search="local".')
     if link and settings.solver == "riccati" and not ipopt_installed():
         raise InputError(f"{link} needs Ipopt, and cyipopt is not installed. Install it, or drop {link}.")
 
+
+def best_outcome(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Outcome:
+    """The caller has checked the coverage."""
     outcome = _local(task, settings, guess, effort)
-    for pace in _SLOWER_RECOVERIES if task.recovery_steps else ():
-        if outcome.solution is None and effort.status in (Status.INFEASIBLE, Status.FAILED):
-            outcome = _local(renewed(task, pace), settings, COLD, effort)
+    if task.recovery_steps and effort.status is not Status.TIME_LIMIT:
+        outcome = _with_gentler_recovery(outcome, settings, effort)
     if settings.search == "global" and outcome.obstacle is None and effort.status is not Status.TIME_LIMIT:
         outcome = _with_grid_search(outcome, settings, effort)
 
     if outcome.solution is not None:
         effort.status = Status.SOLVED
-    elif outcome.obstacle is None and effort.status is Status.INFEASIBLE:
-        obstacle = _block_obstacle(outcome.task, settings, effort) if link == "trading_block_h" else None
-        outcome = outcome._replace(obstacle=obstacle)
+    elif effort.status is Status.INFEASIBLE:
+        if task.site.trading_block_h is not None:
+            outcome = outcome._replace(
+                obstacle=block_obstacle(outcome.task, outcome.obstacle, settings, effort)
+            )
         # Ipopt's verdict is only local.
-        effort.status = Status.FAILED if obstacle is None else Status.INFEASIBLE
+        effort.status = Status.FAILED if outcome.obstacle is None else Status.INFEASIBLE
     return outcome
+
+
+def _with_gentler_recovery(first: Outcome, settings: Settings, effort: Effort) -> Outcome:
+    """If going back inside the limits at full speed left no plan, or one that sheds, look ahead."""
+    if first.solution is not None and not first.solution.shed_kwh:
+        return first
+    solver = "ipopt" if beyond_riccati(first.task.site) else settings.solver
+    second = _local(with_feasible_recovery(first.task, solver, settings, effort), settings, COLD, effort)
+    if first.solution is None:
+        return second
+    return second if second.solution and second.solution.shed_kwh < 0.999 * first.solution.shed_kwh else first
 
 
 def _local(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Outcome:
@@ -162,25 +175,3 @@ def _polish(task: Task, point: Iterate, solver: str, settings: Settings, effort:
     if solution is None:
         effort.dual_residual = residual
     return solution
-
-
-def _block_obstacle(task: Task, settings: Settings, effort: Effort) -> InfeasibleError | None:
-    """Reachability cannot see trading blocks, so find what a plan that may shed is forced to shed."""
-    forecast, stages = task.forecast, task.stages
-    price = 1e3 * max(np.abs(forecast.buy_price).max(), np.abs(forecast.sell_price).max(), 1e-3)
-    site = dataclasses.replace(task.site, unserved_price=price, demand_charge=None)
-    fill_up = EndValue(0.03 * price, 0.03 * price)
-    elastic = new_task(site, forecast, stages.start_soc, fill_up, task.model, task.scheme, 0.0)
-    solution = local_optimum(elastic, "ipopt", settings, COLD, effort)
-    if solution is None:
-        return None
-    unserved = solution.table[outputs.UNSERVED_KW]
-    shed = unserved + solution.table[outputs.CURTAILED_KW] * (not site.pv_curtailable)
-    steps = np.flatnonzero(shed > 1e-5 * task.plant.power_kw)
-    if len(steps):
-        step = int(steps[0])
-        return diagnosis.unmet_step(
-            task, step, "trading_block_h", 2 * unserved[step] > shed[step], shed[step], "kW"
-        )
-    short = (stages.lower[at.SOC, -1] - solution.table[outputs.SOC, -1]) * task.plant.energy_kwh
-    return diagnosis.end_out_of_reach(task, short) if short > 0.0 else None

@@ -163,10 +163,11 @@ def _orders(plan: Plan, actual: Forecast, k: int) -> tuple[float, float, float]:
     """The set-points of a plan's first step. Planned curtailment acts as a cap on the PV that turns up."""
     curtailed_kw, expected_kw = plan.curtailed_kw[0], plan.forecast.pv_kw[0]
     capped = curtailed_kw > 1e-4 * expected_kw  # less is the solver's rounding
+    sheddable_kw = max(0.0, actual.load_kw[k] - plan.site.converter._idle_kw)  # the standby draw too
     return (
         plan.battery_kw[0],
         max(0.0, actual.pv_kw[k] - max(0.0, expected_kw - curtailed_kw)) if capped else 0.0,
-        min(plan.unserved_kw[0], max(0.0, actual.load_kw[k])),
+        min(plan.unserved_kw[0], sheddable_kw),
     )
 
 

@@ -53,5 +53,13 @@ def test_the_meter_averages_by_overlap_from_the_clock():
 
 
 def test_trading_blocks_follow_the_clock():
-    forecast = iv.Forecast([0.25, 0.25, 0.5, 1.0, 0.5, 1.0], 0.0, 0.0, start="2024-01-01T00:30")
-    assert list(trading_blocks(forecast, 1.0)) == [0, 0, 1, 1, 1, 2]
+    forecast = iv.Forecast([0.25, 0.25, 0.5, 0.5, 2.0, 0.5], 0.0, 0.0, start="2024-01-01T00:30")
+    assert list(trading_blocks(forecast, 1.0)) == [0, 0, 1, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("step_h", "start", "step"), [(0.25, "00:07", 3), (1.0, "00:30", 0), (0.083333, "00:00", 12)]
+)
+def test_a_step_across_the_end_of_a_block_is_refused(step_h, start, step):
+    with pytest.raises(iv.InputError, match=f"Step {step} runs across"):
+        trading_blocks(iv.Forecast(step_h, np.zeros(30), 0.0, start=f"2024-01-01T{start}"), 1.0)

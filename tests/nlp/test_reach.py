@@ -43,7 +43,7 @@ def test_recovery_waits_for_the_grid_and_gets_no_worse(solve):
 def test_recovery_slows_down_where_a_later_step_needs_the_energy(solve):
     site = ideal_site(import_limit_kw=0, battery={"max_soc": 0.3})
     plan = solve(site, hourly([1.0, 1.0], load_kw=[0, 4.5]), initial_soc=0.6, end=FREE)
-    assert 0.45 - 1e-6 <= plan.soc[1] <= 0.6
+    assert plan.soc[1:] == approx([0.45, 0.0], abs=1e-4)
     assert "above max_soc" in plan.notes[0]
 
 
@@ -51,7 +51,7 @@ def test_recovery_keeps_trading_blocks(solve):
     site = ideal_site(rated_kw=2, trading_block_h=1, battery={"min_soc": 0.5})
     plan = solve(site, iv.Forecast(0.5, 1.0, 1.0, load_kw=[0, 1, 0, 1]), initial_soc=0.1, end=FREE)
     assert plan.import_kw[::2] == approx(plan.import_kw[1::2], abs=1e-6)
-    assert plan.soc[-1] >= 0.3 - 1e-6
+    assert plan.soc[1:] == approx([0.2, 0.25, 0.35, 0.4], abs=1e-4)
 
 
 @pytest.mark.parametrize("scheme", ["safe", "trapezoidal", "forward", "backward"])
@@ -73,6 +73,36 @@ def test_starting_exactly_empty_or_full(solve, soc, model):
     assert plan.soc[0] == soc
     assert plan.soc[-1] >= soc - 1e-9
     assert np.ptp(plan.soc) > 0.8
+
+
+@pytest.mark.parametrize("unserved_price", [None, 1e3])
+def test_a_step_that_needs_the_battery_only_interrupts_recovery(solve, unserved_price):
+    site = ideal_site(import_limit_kw=1, unserved_price=unserved_price, battery={"min_soc": 0.3})
+    forecast = hourly(np.linspace(9, 5, 6), load_kw=[0, 1.8, 0, 0, 0, 0])
+    plan = solve(site, forecast, initial_soc=0.1, end=FREE)
+    assert plan.soc[1:] == approx([0.2, 0.12, 0.22, 0.3, 0.3, 0.3], abs=1e-4)
+    assert plan.unserved_kw.max() < 1e-5
+
+
+def test_recovery_sheds_no_load_that_a_slower_one_would_serve(solve):
+    site = ideal_site(import_limit_kw=0, unserved_price=100.0, battery={"max_soc": 0.3})
+    plan = solve(site, hourly([1.0, 1.0], load_kw=[0, 4.5]), initial_soc=0.6, end=FREE)
+    assert plan.unserved_kw.max() < 1e-5
+
+
+def test_with_trading_blocks_the_first_failing_step_is_named(solve):
+    site = ideal_site(rated_kw=2, trading_block_h=2, import_limit_kw=9)
+    with pytest.raises(iv.InfeasibleError) as raised:
+        solve(site, hourly([1.0] * 6, load_kw=[0, 7, 0, 0, 50, 0]), initial_soc=0.5)
+    assert (raised.value.step, raised.value.limit) == (1, "trading_block_h")
+    with pytest.raises(
+        iv.InfeasibleError, match=r"step 3 .* generation is more than is possible under trading_block_h"
+    ):
+        solve(
+            ideal_site(rated_kw=2, trading_block_h=2),
+            hourly([1.0] * 4, load_kw=[0, 0, 0, -7]),
+            initial_soc=0.5,
+        )
 
 
 INFEASIBLE = [

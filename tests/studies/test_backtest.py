@@ -137,3 +137,10 @@ def test_bad_input_is_named(options, message):
         iv.backtest(
             **{"site": leaf_site(), "forecast": wavy(4, start="2024-01-01"), "initial_soc": 0.5, **options}
         )
+
+
+def test_an_empty_island_sheds_its_standby_draw_and_imports_nothing():
+    site = dataclasses.replace(leaf_site(grid_kw=0.0), unserved_price=5.0)
+    result = iv.backtest(site, wavy(12, load_kw=3.0), initial_soc=0.1, end=iv.EndValue(0.1))
+    assert result.cost == pytest.approx(0.0, abs=1e-4)
+    assert not result.violations

@@ -1,0 +1,37 @@
+"""The fastest way back inside the limits that the whole horizon allows.
+
+Going step by step as fast as possible can rule out a later step or a trading block, or shed load.
+"""
+
+import numpy as np
+
+from ivqnlp.nlp import layout as at
+from ivqnlp.nlp.start import COLD
+from ivqnlp.nlp.task import Task, renewed
+from ivqnlp.solvers.local import Effort, local_optimum
+from ivqnlp.solvers.settings import Settings
+
+_SHEDDING_COST = 100.0  # per unit of power, whose use for recovery is worth at most 1
+
+
+def with_feasible_recovery(task: Task, solver: str, settings: Settings, effort: Effort) -> Task:
+    """The task, bound to the way back that a solve for nothing else finds; or only to getting no worse."""
+    steps, start = len(task.forecast), task.stages.start_soc
+    no_worse = renewed(task, np.full(steps, start))
+    stages, upward = no_worse.stages, 1.0 if start < task.plant.min_resting_soc else -1.0
+    rate = stages.given[at.RATE]
+    weight = rate.mean() / rate
+    for slot in range(at.VARIABLES):
+        sheds = slot in (at.UNSERVED, at.CURTAILED)
+        stages.cost[slot] = _SHEDDING_COST * weight * (sheds & (stages.cost[slot] > 0.0))
+    stages.cost[at.SOC] = -upward * rate.mean() * weight / weight.sum()
+    stages.given[at.BUY :] = 0.0
+    racing = no_worse._replace(
+        plant=task.plant._replace(demand_price=0.0), stages=stages._replace(end_slope=0.0, end_curvature=0.0)
+    )
+    solution = local_optimum(racing, solver, settings, COLD, effort)
+    if solution is None:
+        return renewed(no_worse)
+    # Owe no progress that a later step takes back.
+    progress = upward * solution.point.x[at.SOC]
+    return renewed(task, upward * np.minimum.accumulate(progress[::-1])[::-1])
