@@ -19,20 +19,20 @@ from ivqnlp.solvers.status import Status
 
 
 def block_obstacle(
-    task: Task, known: InfeasibleError | None, settings: Settings, effort: Effort
+    task: Task, known: InfeasibleError | None, settings: Settings, deadline: float
 ) -> InfeasibleError | None:
     """The first step that ends a horizon which must shed, or else `known`, which ignores blocks."""
     forecast, soc = task.forecast, task.stages.start_soc
     price = 1e3 * max(np.abs(forecast.buy_price).max(), np.abs(forecast.sell_price).max(), 1e-3)
     site = dataclasses.replace(task.site, unserved_price=price, demand_charge=None)
-    noticeable_kw = 1e-5 * task.plant.power_kw
+    noticeable_kw, own_effort = 1e-5 * task.plant.power_kw, Effort(deadline)
 
     @functools.cache
     def least_shedding(steps: int, end_price: float = 0.0) -> tuple[Floats, Floats, float] | None:
         """Unserved load, unwanted PV and the end SOC of the first `steps`."""
-        end, no_worse = EndValue(end_price, end_price), np.full(steps, soc)
-        elastic = new_task(site, forecast[:steps], soc, end, task.model, task.scheme, no_worse)
-        solution = local_optimum(elastic, "ipopt", settings, COLD, effort)
+        end, way_back = EndValue(end_price, end_price), task.way_back[:steps]
+        elastic = new_task(site, forecast[:steps], soc, end, task.model, task.scheme, way_back)
+        solution = local_optimum(elastic, "ipopt", settings, COLD, own_effort)
         if solution is None:
             return None
         table = solution.table
@@ -50,7 +50,7 @@ def block_obstacle(
 
     stop = known.step if known and known.step is not None and known.limit != "end" else len(forecast)
     step = bisect.bisect_left(range(stop), True, key=fails_at)
-    if effort.status is Status.TIME_LIMIT:
+    if own_effort.status is Status.TIME_LIMIT:
         return known
     if step < stop:
         found = least_shedding(step + 1)

@@ -32,6 +32,5 @@ def with_feasible_recovery(task: Task, solver: str, settings: Settings, effort: 
     solution = local_optimum(racing, solver, settings, COLD, effort)
     if solution is None:
         return renewed(no_worse)
-    # Owe no progress that a later step takes back.
-    progress = upward * solution.point.x[at.SOC]
-    return renewed(task, upward * np.minimum.accumulate(progress[::-1])[::-1])
+    # `bound_recovery` reads this only until it is inside: from there on the limits hold as for any plan.
+    return renewed(task, solution.point.x[at.SOC].copy())

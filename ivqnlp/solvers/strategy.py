@@ -65,9 +65,8 @@ def best_outcome(task: Task, settings: Settings, guess: Guess, effort: Effort) -
         effort.status = Status.SOLVED
     elif effort.status is Status.INFEASIBLE:
         if task.site.trading_block_h is not None:
-            outcome = outcome._replace(
-                obstacle=block_obstacle(outcome.task, outcome.obstacle, settings, effort)
-            )
+            obstacle = block_obstacle(outcome.task, outcome.obstacle, settings, effort.deadline)
+            outcome = outcome._replace(obstacle=obstacle)
         # Ipopt's verdict is only local.
         effort.status = Status.FAILED if outcome.obstacle is None else Status.INFEASIBLE
     return outcome

@@ -84,6 +84,12 @@ def test_a_step_that_needs_the_battery_only_interrupts_recovery(solve, unserved_
     assert plan.unserved_kw.max() < 1e-5
 
 
+def test_a_plan_that_is_back_inside_does_not_leave_again(solve):
+    site = ideal_site(import_limit_kw=2, battery={"min_soc": 0.2})
+    with pytest.raises(iv.InfeasibleError, match="min_soc"):
+        solve(site, hourly([1.0] * 3, load_kw=[0, 3.5, 0]), initial_soc=0.1, end=FREE)
+
+
 def test_recovery_sheds_no_load_that_a_slower_one_would_serve(solve):
     site = ideal_site(import_limit_kw=0, unserved_price=100.0, battery={"max_soc": 0.3})
     plan = solve(site, hourly([1.0, 1.0], load_kw=[0, 4.5]), initial_soc=0.6, end=FREE)
