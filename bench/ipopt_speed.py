@@ -13,7 +13,7 @@ from ivqnlp.solvers.ipopt.linear_solvers import working
 from ivqnlp.studies.cases import sine_case
 
 IN_A_ROW = {30.0: 20, 10.0: 8, 1.0: 2}  # by step length in minutes
-ROUNDS = 5
+ROUNDS = 7
 GROWTH_STEP_MIN = (1.0, 0.1)
 TUNED, DEFAULT = "CasADi, tuned", "CasADi, Ipopt's defaults"
 

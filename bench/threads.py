@@ -7,7 +7,7 @@ from bench.real_prices import add_data_argument, price_days
 from bench.timing import markdown_table, timed
 from ivqnlp.studies.cases import leaf_site
 
-ROUNDS = 15
+ROUNDS = 40
 
 
 def row(days: list[iv.Forecast]) -> list[str]:

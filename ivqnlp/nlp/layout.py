@@ -44,9 +44,10 @@ LIMIT_OFFSET = VOLTAGE - VOLTAGE_ROW
 RATE = 0  # the power that would move the SOC by 1 at nominal voltage
 DC_SOURCE = 1  # PV on the DC bus
 AC_DEMAND = 2  # load less PV on the AC bus
-BUY = 3  # the true cost of unit import over the step
-SELL = 4
-GIVENS = 5
+LIMIT_BITS = 3  # bit `slot` is set if that limit can bind in this step
+BUY = 4  # the true cost of unit import over the step
+SELL = 5
+GIVENS = 6
 
 FAR = 1e6  # a bound that stands for none
 

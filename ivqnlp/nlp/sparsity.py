@@ -49,6 +49,7 @@ class Shape(NamedTuple):
     pv_on_dc: float
     used: int
     present: bytes  # of flags [variable, step]
+    limit_bits: bytes  # of each step
     owner: bytes  # of the step whose grid variables each step shares
 
 
@@ -65,7 +66,8 @@ class Structure(NamedTuple):
 
 def structure_of(plant: Plant, stages: Stages, present: Flags, owner: Ints) -> Structure:
     constants = plant.holds_power, plant.is_bucket, plant.out_factor, plant.in_factor, plant.pv_on_dc
-    shape = Shape(*constants, stages.used, present.tobytes(), owner.astype(np.intp).tobytes())
+    limit_bits = stages.given[at.LIMIT_BITS].astype(np.intp).tobytes()
+    shape = Shape(*constants, stages.used, present.tobytes(), limit_bits, owner.astype(np.intp).tobytes())
     # A control loop meets the same few short shapes again and again; long ones would only hold memory.
     return (_remembered if len(owner) <= _LONGEST_REMEMBERED else _structure)(shape)
 
@@ -76,7 +78,7 @@ def _structure(shape: Shape) -> Structure:
     has_column = np.frombuffer(shape.present, bool).reshape(at.VARIABLES, steps).copy()
     has_column[GRID] &= owner == np.arange(steps)
     has_row = np.ones((at.ROWS, steps), dtype=bool)
-    has_row[LIMIT_ROWS] = [[bool(shape.used >> slot & 1)] for slot in range(at.VARIABLES, at.SLOTS)]
+    has_row[LIMIT_ROWS] = np.frombuffer(shape.limit_bits, np.intp) >> np.c_[at.VARIABLES : at.SLOTS] & 1
     # Under the paper's rules the power is a plain function of the two SOCs. Adding the cell's balance to
     # the DC balance then saves a variable and a row.
     merges_power = not (shape.holds_power or shape.used >> at.POWER_IN & 1)

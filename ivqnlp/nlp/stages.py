@@ -11,7 +11,6 @@ from ivqnlp.nlp.reach import bound_recovery
 from ivqnlp.splines.kernels import surface_at
 
 _ROUNDING_SOC = 1e-9
-_LIMIT_BITS = (1 << at.VOLTAGE) | (1 << at.START_CURRENT) | (1 << at.END_CURRENT)
 
 
 @portable
@@ -146,24 +145,20 @@ def _fill_site(plant: Plant, series: Floats, stages: Stages, k: int, per_price: 
 
 
 @inner
-def _limits_that_can_bind(plant: Plant, stages: Stages) -> int:
-    """Bits of the limits to keep. A current limit goes if the site cannot move enough power to reach it."""
-    if plant.is_bucket:
-        return 0
-    most_in, most_out = 0.0, 0.0
-    for k in range(stages.lower.shape[1]):
-        least, most = battery_power_range(plant, stages, k, True)
-        most_in, most_out = max(most_in, -least), max(most_out, most)
+def _mark_limits(plant: Plant, stages: Stages) -> int:
+    """Mark the limits that the site has the power to reach in each step; return the bits of all."""
     resting = surface_at(plant.surface, stages.start_soc, 0.0).value
     lowest_voltage = 0.999 * clip(resting, 0.0, plant.min_voltage)
-    charge_binds = most_in > plant.max_charge_current * lowest_voltage
-    discharge_binds = most_out > plant.max_discharge_current * lowest_voltage
-    bits = _LIMIT_BITS
-    if not (charge_binds or (discharge_binds and not plant.holds_power)):
-        bits -= 1 << at.START_CURRENT
-    if not (discharge_binds and plant.holds_power):
-        bits -= 1 << at.END_CURRENT
-    return bits
+    discharge_slot = at.END_CURRENT if plant.holds_power else at.START_CURRENT
+    anywhere = 0
+    for k in range(0 if plant.is_bucket else stages.lower.shape[1]):
+        least, most = battery_power_range(plant, stages, k, True)
+        bits = 1 << at.VOLTAGE
+        bits |= (-least > plant.max_charge_current * lowest_voltage) << at.START_CURRENT
+        bits |= (most > plant.max_discharge_current * lowest_voltage) << discharge_slot
+        stages.given[at.LIMIT_BITS, k] = bits
+        anywhere |= bits
+    return anywhere
 
 
 @hot_kernel
@@ -180,4 +175,4 @@ def _fill(plant: Plant, series: Floats, stages: Stages, end_price: float) -> tup
         for slot in range(at.VARIABLES):
             used |= (stages.lower[slot, k] < stages.upper[slot, k]) << slot
         used |= (plant.is_bucket or stages.given[at.SELL, k] > stages.given[at.BUY, k]) << at.DIRECTIONS
-    return used | _limits_that_can_bind(plant, stages), price * plant.power_kw * mean_step_h
+    return used | _mark_limits(plant, stages), price * plant.power_kw * mean_step_h
