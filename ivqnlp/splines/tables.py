@@ -83,7 +83,9 @@ def _power_basis(knots: Floats, degree: int) -> tuple[Floats, Floats]:
     breaks = np.unique(knots[degree : count + 1])
     basis = BSpline(knots, np.eye(count), degree)
     origins = np.r_[breaks[0], breaks]
-    powers = np.stack([basis(origins, nu=n) / math.factorial(n) for n in range(ORDER)], axis=1)
+    powers = np.zeros((len(origins), ORDER, count))
+    for n in range(degree + 1):  # SciPy 1.13 writes out of bounds for a derivative far above the degree
+        powers[:, n] = basis(origins, nu=n) / math.factorial(n)
     powers[[0, -1], 2:] = 0.0
     return breaks, powers
 

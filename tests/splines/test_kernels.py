@@ -29,7 +29,7 @@ def test_curve_agrees_with_scipy(degree):
     table = curve_table(spline)
     for x in np.r_[rng.uniform(-5, 7, 200), spline.t[spline.t < 7]]:
         assert compiled_curve(table, x) == pytest.approx(
-            [float(spline(x, nu=n)) for n in range(3)], abs=1e-10
+            [float(spline(x, nu=n)) if n <= degree else 0.0 for n in range(3)], abs=1e-10
         )
 
 
