@@ -76,18 +76,23 @@ def _with_gentler_recovery(first: Outcome, settings: Settings, effort: Effort) -
     """If going back inside the limits at full speed left no plan, or one that sheds, look ahead."""
     if first.solution is not None and not first.solution.shed_kwh:
         return first
-    solver = "ipopt" if beyond_riccati(first.task.site) else settings.solver
+    solver, _ = _first_solver(first.task.site, settings)
     second = _local(with_feasible_recovery(first.task, solver, settings, effort), settings, COLD, effort)
     if first.solution is None:
         return second
     return second if second.solution and second.solution.shed_kwh < 0.999 * first.solution.shed_kwh else first
 
 
+def _first_solver(site: Site, settings: Settings) -> tuple[str, str | None]:
+    """The chosen solver if it covers the site; else Ipopt, and why."""
+    if settings.solver == "riccati" and (link := beyond_riccati(site)):
+        return "ipopt", f"{link} links the steps"
+    return settings.solver, None
+
+
 def _local(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Outcome:
     """Try warm, then cold, then Ipopt, until one succeeds or the task is shown to be infeasible."""
-    solver, reason = settings.solver, None
-    if solver == "riccati" and (link := beyond_riccati(task.site)):
-        solver, reason = "ipopt", f"{link} links the steps"
+    solver, reason = _first_solver(task.site, settings)
     attempts = [(solver, guess, reason)]
     if guess is not COLD:
         attempts.append((solver, COLD, reason))
