@@ -5,70 +5,33 @@ they get no Python wrapper and no reference counting, which cuts both compile ti
 can neither allocate nor return an array. Called from Python, they run as plain Python.
 """
 
-import contextlib
 import functools
-import hashlib
-import re
+import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 
+from ivqnlp._kernel_cache import KernelCache
 from ivqnlp._typing import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ROOT = Path(__file__).parent.parent
+# For tests: check every index, and the types that a `hot_kernel` is given. It is many times slower.
+CHECKED = os.environ.get("IVQNLP_CHECKED") == "1"
 _SMALL_ARRAY = 100_000
-_IMPORT = re.compile(rb"^from (ivqnlp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # No fastmath. All of it would remove the checks for NaN, and even fused multiply-adds alone made freshly
 # compiled and cached code differ in the last bit.
-_OPTIONS: Any = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True, "boundscheck": CHECKED}
 INLINE_OPTIONS: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
-
-
-@functools.cache
-def _source(module: str) -> bytes:
-    try:
-        return _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    except OSError:
-        return b""
-
-
-@functools.cache
-def _imports(module: str) -> list[str]:
-    found = []
-    for package, names in _IMPORT.findall(_source(module)):
-        found += [package, *(package + b"." + name for name in re.findall(rb"\b[a-z_]+\b", names))]
-    return [name for name in map(bytes.decode, found) if _source(name)]
-
-
-@functools.cache
-def source_digest(module: str) -> str:
-    """A hash of a module and of every module of ours that it imports, however indirectly."""
-    seen = [module]
-    for name in seen:
-        seen.extend(imported for imported in _imports(name) if imported not in seen)
-    return hashlib.sha256(b"".join(map(_source, seen))).hexdigest()
-
-
-class _ImportAwareCache(FunctionCache):
-    """Numba's own cache misses a change to a function that is called from another file."""
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return (*super()._index_key(sig, codegen), source_digest(self._py_func.__module__))
 
 
 def kernel(function: Function, *, nogil: bool = True) -> Function:
     """Compile an entry point: cached on disk, with the GIL released."""
     dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
-    # With no writable folder at all, each process compiles for itself.
-    with contextlib.suppress(RuntimeError):
-        dispatcher._cache = _ImportAwareCache(function)
+    dispatcher._cache = KernelCache(function, "checked" if CHECKED else "fast")
     return cast(Function, dispatcher)
 
 
@@ -89,8 +52,19 @@ def hot_kernel(function: Function, *, nogil: bool = False) -> Function:
             compiled = dispatcher.compile(tuple(map(numba.typeof, args)))
         return compiled(*args)
 
-    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_kinds: lambda *args: dispatcher(*args))
-    return cast(Function, call)
+    first_kinds: list[Any] = []
+
+    @functools.wraps(function)
+    def checked_call(*args: Any) -> Any:
+        kinds = list(map(numba.typeof, args))
+        first_kinds[:] = first_kinds or kinds
+        if kinds != first_kinds:
+            raise TypeError(f"{function.__name__} was first given {first_kinds}, and now {kinds}.")
+        return call(*args)
+
+    chosen = checked_call if CHECKED else call
+    overload(chosen, jit_options=_OPTIONS, strict=False)(lambda *_kinds: lambda *args: dispatcher(*args))
+    return cast(Function, chosen)
 
 
 def inner(function: Function) -> Function:

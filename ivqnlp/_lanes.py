@@ -11,9 +11,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, overload, register_model, type_callable
 
-from ivqnlp._jit import INLINE_OPTIONS, Function, inline
+from ivqnlp._jit import CHECKED, INLINE_OPTIONS, Function, inline
 
 WIDTH = 4
 Lanes = float  # to a type checker
@@ -107,6 +108,9 @@ def lane(_context: Any, vector: Any, n: Any) -> Any:
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
     """Of array[row, column], for a C-contiguous array whose remaining axes are one value or one Lanes."""
     view = context.make_array(kind)(context, builder, array)
+    if CHECKED:
+        for axis, index in enumerate((row, column)):
+            cgutils.do_boundscheck(context, builder, index, builder.extract_value(view.shape, axis))
     position = builder.add(builder.mul(row, builder.extract_value(view.shape, 1)), column)
     data = builder.bitcast(view.data, _VECTOR.as_pointer()) if kind.ndim == 3 else view.data
     return builder.gep(data, [position], inbounds=True)
@@ -138,13 +142,12 @@ def gather(_context: Any, array: Any, rows: Any) -> Any:
     """See the array as rows of four floats, read one row for each lane, and return the four columns."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = builder.bitcast(
-            context.make_array(array)(context, builder, values[0]).data, _VECTOR.as_pointer()
-        )
-        a, b, c, d = (
-            builder.load(builder.gep(data, [builder.extract_value(values[1], n)]), align=8)
-            for n in range(WIDTH)
-        )
+        view = context.make_array(array)(context, builder, values[0])
+        indices = cgutils.unpack_tuple(builder, values[1])
+        for index in indices if CHECKED else ():
+            cgutils.do_boundscheck(context, builder, index, builder.udiv(view.nitems, index.type(WIDTH)))
+        data = builder.bitcast(view.data, _VECTOR.as_pointer())
+        a, b, c, d = (builder.load(builder.gep(data, [index]), align=8) for index in indices)
 
         def shuffled(first: Any, second: Any, order: list[int]) -> Any:
             return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, WIDTH)(order))
@@ -154,6 +157,11 @@ def gather(_context: Any, array: Any, rows: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(_LANES, WIDTH)(array, types.UniTuple(types.intp, WIDTH)), generate
+
+
+@intrinsic
+def count_bits(_context: Any, bits: Any) -> Any:
+    return types.intp(types.intp), lambda _c, builder, _s, values: builder.ctpop(values[0])
 
 
 @inline

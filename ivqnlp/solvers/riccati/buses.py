@@ -9,18 +9,24 @@ from ivqnlp._jit import inline
 from ivqnlp._lanes import Lanes, get, larger, put, splat
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import DC_CURVATURE, DC_SLOPE, TERMS, uses
+from ivqnlp.nlp.equations import DC_CURVATURE, DC_SLOPE, uses
 from ivqnlp.nlp.layout import Stages
 from ivqnlp.nlp.plant import Plant
 from ivqnlp.solvers.riccati.barrier import Approach, Spring, bounds_at, spring, with_step
-from ivqnlp.solvers.riccati.workspace import COST, DAMPING, STEP, Y_STEP, Workspace, Y, slot_fields
+from ivqnlp.solvers.riccati.workspace import (
+    BUS_FIELDS,
+    COST,
+    DAMPING,
+    STEP,
+    Y_STEP,
+    Workspace,
+    Y,
+    slot_fields,
+)
 
 # Fields of `scratch`. The first six hold three straight lines, as slope and offset: the steps in the DC and
 # the AC multiplier by the step in battery power, and the step in POWER_IN by the step in cell power.
-DC_GAIN, DC_OFFSET, AC_GAIN, AC_OFFSET, IN_GAIN, IN_OFFSET, AC_COMPLIANCE, AC_SURPLUS = range(
-    TERMS, TERMS + 8
-)
-NEXT_FIELD = AC_SURPLUS + 1
+DC_GAIN, DC_OFFSET, AC_GAIN, AC_OFFSET, IN_GAIN, IN_OFFSET, AC_COMPLIANCE, AC_SURPLUS = BUS_FIELDS
 _LEAST_COMPLIANCE = 1e-14  # of a bus on which nothing can give way
 
 

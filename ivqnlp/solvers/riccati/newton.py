@@ -22,6 +22,7 @@ from ivqnlp.solvers.riccati.workspace import (
     FIRST_SLOT,
     MU,
     STEP,
+    SWEEP_FIELDS,
     Y_STEP,
     Workspace,
     X,
@@ -30,9 +31,7 @@ from ivqnlp.solvers.riccati.workspace import (
 )
 
 # Fields of `scratch`.
-A, B, SHIFT, PER_END, FEEDBACK, FEEDFORWARD, CURVATURE_AHEAD, SLOPE_AHEAD = range(
-    buses.NEXT_FIELD, buses.NEXT_FIELD + 8
-)
+A, B, SHIFT, PER_END, FEEDBACK, FEEDFORWARD, CURVATURE_AHEAD, SLOPE_AHEAD = SWEEP_FIELDS
 _LEAST_PIVOT = 1e-12
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._jit import hot_kernel, inline
-from ivqnlp._lanes import WIDTH, Lanes, get, splat
+from ivqnlp._lanes import WIDTH, Lanes, count_bits, get, splat
 from ivqnlp._typing import Floats
 from ivqnlp.nlp import layout as at
 from ivqnlp.nlp.equations import TERMS, uses
@@ -25,7 +25,10 @@ FIRST_SLOT = Y_STEP + at.ROWS
 X, BELOW, ABOVE, Z_LOWER, Z_UPPER, COST, STEP = range(7)
 SLOT_FIELDS = 7
 
-GAINS = 16  # fields of `scratch` after the terms of nlp.equations
+# Fields of `scratch`, after the terms of the equations: those of `buses`, and those of `newton`.
+BUS_FIELDS = range(TERMS, TERMS + 8)
+SWEEP_FIELDS = range(BUS_FIELDS.stop, BUS_FIELDS.stop + 8)
+_SCRATCH_FIELDS = SWEEP_FIELDS.stop
 # Entries of `progress`, which lets a solve pause between iterations.
 MU, ITERATIONS, LAST_LENGTH, DUAL_ERROR, BARRIER, FILTER_LENGTH, SETBACKS, DAMPING, PARDONS, FILTER = range(
     10
@@ -46,10 +49,7 @@ class Workspace(NamedTuple):
 @inline
 def slot_fields(stages: Stages, slot: int) -> int:
     """Where a slot's fields begin: each slot in use before it takes its share."""
-    before = stages.used & ((1 << slot) - 1)
-    before -= (before >> 1) & 0x555
-    before = (before & 0x333) + ((before >> 2) & 0x333)
-    return FIRST_SLOT + SLOT_FIELDS * ((before + (before >> 4) + (before >> 8)) & 0xF)
+    return FIRST_SLOT + SLOT_FIELDS * count_bits(stages.used & ((1 << slot) - 1))
 
 
 @inline
@@ -103,7 +103,7 @@ def load(plant: Plant, stages: Stages, point: Iterate, gap: float) -> Workspace:
     progress = np.empty(FILTER + 2 * FILTER_SIZE)
     for n in range(FILTER):
         progress[n] = 0.0
-    return Workspace(state, np.empty((blocks, TERMS + GAINS, WIDTH)), progress)
+    return Workspace(state, np.empty((blocks, _SCRATCH_FIELDS, WIDTH)), progress)
 
 
 @hot_kernel
