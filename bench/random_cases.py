@@ -15,6 +15,11 @@ class RandomCase(NamedTuple):
     options: dict[str, Any]  # for `solve`
 
 
+def stake(plan: iv.Plan) -> float:
+    """The size of the objective, or the worth of a full battery where the objective happens to be near 0."""
+    return max(abs(plan.objective), plan.site.battery.nominal_kwh * np.abs(plan.forecast.buy_price).mean())
+
+
 @functools.cache
 def flat_cell() -> iv.Cell:
     """A synthetic LFP-like cell: 20 mV of slope over most of its range, between two sharp knees."""

@@ -11,17 +11,12 @@ from typing import Any
 import numpy as np
 
 import ivqnlp as iv
-from bench.random_cases import RandomCase, random_case
+from bench.random_cases import RandomCase, random_case, stake
 from bench.real_prices import MARKETS, add_data_argument, price_days
 from bench.timing import markdown_table
 from ivqnlp.studies.cases import leaf_site
 
 SAME = 1e-5  # of `stake`
-
-
-def stake(plan: iv.Plan) -> float:
-    """The size of the objective, or the worth of a full battery where the objective happens to be near 0."""
-    return max(abs(plan.objective), plan.site.battery.nominal_kwh * np.abs(plan.forecast.buy_price).mean())
 
 
 def row(name: str, cases: Iterable[RandomCase]) -> list[Any]:

@@ -1,0 +1,84 @@
+"""One side of `bench.compare`. It answers requests on its standard input, and must run on any release."""
+
+import functools
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import ivqnlp as iv
+from bench.random_cases import random_case, stake
+from bench.timing import best_of, timed
+from ivqnlp.studies.cases import leaf_site, sine_case
+
+TURN_S = 0.1
+LOOP_STEPS = 48
+
+Job = Callable[[], object]
+
+
+def synthetic_home(steps: int) -> iv.Forecast:
+    rng, hour = np.random.default_rng(0), np.arange(steps) / 4
+    buy = 0.25 + 0.1 * np.sin(hour * np.pi / 6) + 0.02 * rng.normal(size=steps)
+    pv_kw = 9 * np.maximum(np.sin((hour - 6) * np.pi / 12), 0)
+    return iv.Forecast(0.25, buy, buy - 0.08, rng.uniform(0.5, 4, steps), pv_kw)
+
+
+def day(solver: str = "riccati") -> Job:
+    return functools.partial(iv.solve, leaf_site(), synthetic_home(96), initial_soc=0.5, solver=solver)
+
+
+def sine() -> Job:
+    site, forecast, soc, end = sine_case(1)
+    return functools.partial(iv.solve, site, forecast, initial_soc=soc, end=end, solver="riccati")
+
+
+def loop() -> Job:
+    controller, series = iv.Controller(leaf_site(), end=iv.EndValue(0.3)), synthetic_home(96 + LOOP_STEPS)
+
+    def run() -> None:
+        controller.reset()
+        soc = 0.5
+        for k in range(LOOP_STEPS):
+            soc = controller.step(series[k : k + 96], soc=soc).soc[1]
+
+    return run
+
+
+JOBS: dict[str, Callable[[], Job]] = {
+    "a day of 96 steps": day,
+    "the sine case, 2,161 steps": sine,
+    f"{LOOP_STEPS} MPC steps": loop,
+    "the day in Ipopt": functools.partial(day, "ipopt"),
+    "the day's replay": lambda: functools.partial(iv.simulate, day()()),
+}
+
+
+@functools.cache
+def prepared(job: str) -> Job:
+    return JOBS[job]()
+
+
+def objectives(solver: str, search: str, cases: int) -> list[tuple[float, float]]:
+    """The objective of each seeded case, NaN if it has no plan, and the money at stake."""
+    plans = (
+        iv.solve(site, forecast, solver=solver, search=search, check=False, **options)
+        for site, forecast, options in map(random_case, range(cases))
+    )
+    return [(plan.objective, stake(plan)) for plan in plans]
+
+
+REQUESTS: dict[str, Callable[..., Any]] = {
+    "time": lambda job: best_of(prepared(job), budget_s=TURN_S)[0],
+    "objectives": objectives,
+    "first_plan": lambda: timed(lambda: day()())[0],
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", iv.DataWarning)
+    for line in sys.stdin:
+        name, *arguments = json.loads(line)
+        print(json.dumps(REQUESTS[name](*arguments)), flush=True)
