@@ -8,7 +8,7 @@ import numpy as np
 
 import ivqnlp as iv
 from bench.real_prices import add_data_argument, home_forecast, price_forecast
-from ivqnlp.studies.backtest import backtest
+from ivqnlp.backtesting.loop import backtest
 from ivqnlp.studies.cases import leaf_site
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import ivqnlp as iv
 from bench.peers import PeerResult, casadi_ipopt
 from bench.timing import markdown_table, timed
-from ivqnlp.solvers.ipopt.linear_solvers import working
+from ivqnlp.solvers.ipopt.linear.selection import working
 from ivqnlp.studies.cases import sine_case
 
 IN_A_ROW = {30.0: 20, 10.0: 8, 1.0: 2}  # by step length in minutes

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ivqnlp.errors import DataWarning
-from ivqnlp.io.resample import resample_forecast
-from ivqnlp.io.series import read_series
+from ivqnlp.io.series.reader import read_series
+from ivqnlp.io.series.resample import resample_forecast
 from ivqnlp.model.forecast import Forecast
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

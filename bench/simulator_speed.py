@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from ivqnlp.model.forecast import Forecast
-from ivqnlp.simulator import simulate_schedule
+from ivqnlp.simulation.simulator import simulate_schedule
 from ivqnlp.studies.cases import leaf_site
 
 STEPS = 30 * 96

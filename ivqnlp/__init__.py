@@ -1,33 +1,33 @@
 """Battery scheduling in current, voltage and charge. Only this and `ivqnlp.kernels` are public."""
 
 from ivqnlp._version import __version__
-from ivqnlp.batch import solve_many
+from ivqnlp.backtesting.loop import Backtest, backtest
 from ivqnlp.compiling import warmup
-from ivqnlp.control import Controller
 from ivqnlp.errors import DataWarning, InfeasibleError, InputError, SolveError
-from ivqnlp.io.case import Case, read_case
+from ivqnlp.fitting.curves import Curve
+from ivqnlp.fitting.voltage import fit_voltage
+from ivqnlp.io.case.reader import Case, read_case
 from ivqnlp.io.cell_file import read_cell, write_cell
-from ivqnlp.io.curves import read_curves
-from ivqnlp.io.schedule import read_schedule, write_schedule
-from ivqnlp.io.series import read_series
+from ivqnlp.io.cycler.reader import read_curves
+from ivqnlp.io.results.schedule import read_schedule, write_schedule
+from ivqnlp.io.series.reader import read_series
 from ivqnlp.model.battery import Battery
 from ivqnlp.model.catalogue import cells, converters
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.converter import Converter
-from ivqnlp.model.curves import Curve
 from ivqnlp.model.end import EndCyclic, EndSoc, EndValue
-from ivqnlp.model.fit import fit_voltage
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import DemandCharge, Site
 from ivqnlp.model.surface import VoltageSurface
-from ivqnlp.nlp.problem import Problem
-from ivqnlp.plan import Plan, Stats
-from ivqnlp.planning import solve
-from ivqnlp.plant.watch import Violation
-from ivqnlp.replay import Replay
-from ivqnlp.simulator import simulate, simulate_schedule
+from ivqnlp.planning.batch import solve_many
+from ivqnlp.planning.controller import Controller
+from ivqnlp.planning.plan import Plan, Stats
+from ivqnlp.planning.solving import solve
+from ivqnlp.simulation.replay import Replay
+from ivqnlp.simulation.simulator import simulate, simulate_schedule
+from ivqnlp.simulation.watch import Violation
+from ivqnlp.solvers.ipopt.problem import Problem
 from ivqnlp.solvers.status import Status
-from ivqnlp.studies.backtest import Backtest, backtest
 from ivqnlp.studies.scaling import scaling_profile
 from ivqnlp.studies.scaling_result import ScalingProfile, ScalingRun
 

@@ -5,20 +5,20 @@ import math
 from time import perf_counter
 from typing import Any
 
-from ivqnlp.fallback import fallback_plan
+from ivqnlp.feasibility.diagnosis import find_obstacle
 from ivqnlp.model.battery import Battery
 from ivqnlp.model.catalogue import cells, converters
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
-from ivqnlp.nlp.diagnosis import find_obstacle
-from ivqnlp.nlp.start import COLD
-from ivqnlp.nlp.task import CYCLIC, new_task, renewed
-from ivqnlp.plan import Plan
-from ivqnlp.planning import plan_task
-from ivqnlp.simulator import simulate
+from ivqnlp.planning.fallback import fallback_plan
+from ivqnlp.planning.plan import Plan
+from ivqnlp.planning.settings import DEFAULT_TOL, Settings
+from ivqnlp.planning.solving import plan_task
+from ivqnlp.program.start import COLD
+from ivqnlp.program.task import CYCLIC, new_task, renewed
+from ivqnlp.simulation.simulator import simulate
 from ivqnlp.solvers.ipopt.driver import ipopt_installed
 from ivqnlp.solvers.riccati.driver import in_slices
-from ivqnlp.solvers.settings import DEFAULT_TOL, Settings
 
 
 def warmup() -> None:

@@ -9,25 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._jit import inner, kernel
-from ivqnlp._typing import Floats
+from ivqnlp._support import validation as check
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inner, kernel
 from ivqnlp.errors import InputError
 from ivqnlp.model import forecast as series_of
-from ivqnlp.model import validation as check
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.converter import Converter
 from ivqnlp.model.site import Site
-from ivqnlp.nlp import directions, outputs
-from ivqnlp.nlp.plant import Plant, plant_of
-from ivqnlp.nlp.stages import build_stages, new_iterate
-from ivqnlp.nlp.start import Guess
-from ivqnlp.nlp.task import CYCLIC, check_formulation
-from ivqnlp.plant.battery import battery_model, battery_step
-from ivqnlp.solvers.local import beyond_riccati
+from ivqnlp.physics.scaled_site import Plant, plant_of
+from ivqnlp.planning.local import beyond_riccati
+from ivqnlp.planning.settings import DEFAULT_TOL
+from ivqnlp.program import directions, outputs
+from ivqnlp.program.stages import build_stages, new_iterate
+from ivqnlp.program.start import Guess
+from ivqnlp.program.task import CYCLIC, check_formulation
+from ivqnlp.simulation.battery import battery_model, battery_step
 from ivqnlp.solvers.riccati import method
 from ivqnlp.solvers.riccati.driver import in_one_call, most_iterations
-from ivqnlp.solvers.settings import DEFAULT_TOL
-from ivqnlp.splines.kernels import curve_at, surface_at
+from ivqnlp.splines.evaluation import curve_at, surface_at
 from ivqnlp.splines.tables import CurveTable, SurfaceTable
 
 __all__ = [

@@ -15,11 +15,11 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 from scipy.io import loadmat
 
+from ivqnlp.fitting.curves import Curve, by_rate
+from ivqnlp.fitting.voltage import charge_span, fit_voltage, rms_error_v
 from ivqnlp.io.cell_file import write_cell
-from ivqnlp.io.curves import read_curves
+from ivqnlp.io.cycler.reader import read_curves
 from ivqnlp.model.cell import Cell
-from ivqnlp.model.curves import Curve, by_rate
-from ivqnlp.model.fit import charge_span, fit_voltage, rms_error_v
 
 ROOT = Path(__file__).resolve().parents[1]
 

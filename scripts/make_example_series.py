@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ivqnlp.io.atomic import atomic_path
-from ivqnlp.io.schedule import write_frame
+from ivqnlp.io.results.schedule import write_frame
 
 SEED = 4
 DAYS = 30

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ivqnlp.model.curves import Curve
+from ivqnlp.fitting.curves import Curve
 
 CAPACITY_AH = 5.0
 OHM = 0.02

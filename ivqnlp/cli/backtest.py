@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ivqnlp.io.atomic import atomic_path, check_output_folder
 
 if TYPE_CHECKING:
-    from ivqnlp.studies.backtest_result import Backtest
+    from ivqnlp.backtesting.result import Backtest
 
 _OUTPUTS = ("backtest.csv", "backtest.png")
 
@@ -24,10 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     folder = None if args.out is None else check_output_folder(args.out, *_OUTPUTS)
 
+    from ivqnlp.backtesting.loop import backtest
     from ivqnlp.cli import summary
-    from ivqnlp.io.case import read_case
-    from ivqnlp.io.schedule import write_frame
-    from ivqnlp.studies.backtest import backtest
+    from ivqnlp.io.case.reader import read_case
+    from ivqnlp.io.results.schedule import write_frame
 
     files = []
     with summary.kept_warnings() as warned:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from ivqnlp.errors import InputError
 
 if TYPE_CHECKING:
+    from ivqnlp.fitting.curves import Curve
     from ivqnlp.model.cell import Cell
-    from ivqnlp.model.curves import Curve
     from ivqnlp.model.surface import VoltageSurface
 
 
@@ -66,11 +66,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ivqnlp.fit_plot import plot_fit
+    from ivqnlp.fitting.voltage import fit_voltage
     from ivqnlp.io.atomic import atomic_path, check_output_folder
     from ivqnlp.io.cell_file import write_cell
-    from ivqnlp.io.curves import read_curves
-    from ivqnlp.model.fit import fit_voltage
+    from ivqnlp.io.cycler.reader import read_curves
+    from ivqnlp.plotting.fits import plot_fit
 
     if args.out.suffix.lower() != ".json":  # which also keeps `--out *.csv` from overwriting an export
         raise InputError(f"--out is {args.out}. Name a file that ends in .json.")
@@ -92,9 +92,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _cell(voltage: "VoltageSurface", curves: "list[Curve]", args: argparse.Namespace) -> "Cell":
+    from ivqnlp.fitting.voltage import charge_span
     from ivqnlp.model.cell import Cell
     from ivqnlp.model.derived_surfaces import mean_ocv
-    from ivqnlp.model.fit import charge_span
 
     currents = [curve.current_a for curve in curves]
     unmeasured_a = _UNMEASURED_SHARE * max(map(abs, currents))
@@ -115,7 +115,7 @@ def _cell(voltage: "VoltageSurface", curves: "list[Curve]", args: argparse.Names
 
 
 def _print_errors(cell: "Cell", curves: "list[Curve]") -> None:
-    from ivqnlp.model.fit import rms_error_v
+    from ivqnlp.fitting.voltage import rms_error_v
 
     def errors(chosen: "list[Curve]") -> str:
         spans = cell.capacity_ah * 0.05, cell.capacity_ah * 0.95

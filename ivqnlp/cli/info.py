@@ -33,7 +33,8 @@ def _version(name: str) -> str:
 
 
 def _solver_rows(hsllib: str | None) -> list[tuple[str, str]]:
-    from ivqnlp.solvers.ipopt import library, linear_solvers
+    from ivqnlp.solvers.ipopt import library
+    from ivqnlp.solvers.ipopt.linear import selection as linear_solvers
 
     try:
         cyipopt = library.load_cyipopt()

@@ -11,7 +11,7 @@ from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io.atomic import atomic_path, check_output_folder
 
 if TYPE_CHECKING:
-    from ivqnlp.model.curves import Curve
+    from ivqnlp.fitting.curves import Curve
     from ivqnlp.studies.cases import Study
 
 _TABLES = {
@@ -39,8 +39,8 @@ def run(args: argparse.Namespace) -> int:
     curves = None if args.cell_data is None else _leaf_curves(Path(args.cell_data))
     study, source = _smoothing_study(args.irradiance, args.column)
 
+    from ivqnlp.plotting import paper_figures as figures
     from ivqnlp.studies import paper
-    from ivqnlp.studies import paper_figures as figures
 
     print("Solving the sine case and the PV smoothing case...", file=sys.stderr)
     sine, smoothing = paper.sine_trials(args.solver), paper.smoothing_trials(study, args.solver)
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _leaf_curves(folder: Path) -> "list[Curve]":
-    from ivqnlp.io.curves import read_curves
+    from ivqnlp.io.cycler.reader import read_curves
 
     paths = sorted(folder.glob("[123]C-*.csv"))
     if not paths:
@@ -89,7 +89,7 @@ def _leaf_curves(folder: Path) -> "list[Curve]":
 
 def _smoothing_study(path: str | None, column: str | None) -> "tuple[Study, str]":
     """The case, and a phrase that says where its sunshine comes from."""
-    from ivqnlp.io.series import read_series
+    from ivqnlp.io.series.reader import read_series
     from ivqnlp.model.forecast import Forecast
     from ivqnlp.studies.cases import PV_PLANT_KW, smoothing_case, synthetic_pv_kw
 
@@ -107,9 +107,9 @@ def _smoothing_study(path: str | None, column: str | None) -> "tuple[Study, str]
 
 def _irradiance_column(path: str, column: str | None) -> tuple[int | None, str]:
     """The column's number from 1, or None for the only one with numbers; and its unit."""
-    from ivqnlp.io.srml import from_srml
-    from ivqnlp.io.text_table import read_table
-    from ivqnlp.io.units import parse_unit, unit_in_name
+    from ivqnlp.io.series.srml import from_srml
+    from ivqnlp.io.tables.text_table import read_table
+    from ivqnlp.io.tables.units import parse_unit, unit_in_name
 
     table = from_srml(read_table(path))
     units = {

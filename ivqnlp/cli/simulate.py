@@ -9,9 +9,9 @@ from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io.atomic import atomic_path, check_output_folder
 
 if TYPE_CHECKING:
-    from ivqnlp.io.case import Case
-    from ivqnlp.io.power_schedule import PowerSchedule
-    from ivqnlp.replay import Replay
+    from ivqnlp.io.case.reader import Case
+    from ivqnlp.io.results.power_schedule import PowerSchedule
+    from ivqnlp.simulation.replay import Replay
 
 _OUTPUTS = ("replay.csv", "replay.png")
 _SAME_SOC = 1e-4
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--charge-column needs the discharge as --column, and no --positive.")
 
     from ivqnlp.cli import summary
-    from ivqnlp.io.case import read_case
+    from ivqnlp.io.case.reader import read_case
 
     with summary.kept_warnings() as warned:
         case = read_case(args.case)
@@ -86,7 +86,7 @@ def _column(text: str) -> str | int | bool:
 
 
 def _read(args: argparse.Namespace, case: "Case") -> "PowerSchedule":
-    from ivqnlp.io.power_schedule import read_power_schedule
+    from ivqnlp.io.results.power_schedule import read_power_schedule
 
     def given(*names: str) -> dict[str, Any]:
         return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
@@ -104,7 +104,7 @@ def _replay(args: argparse.Namespace, case: "Case", schedule: "PowerSchedule") -
     import numpy as np
 
     from ivqnlp.cli.summary import replay_step_s
-    from ivqnlp.simulator import simulate_schedule
+    from ivqnlp.simulation.simulator import simulate_schedule
 
     forecast, curtailed, unserved = schedule.forecast, schedule.curtailed_kw, schedule.unserved_kw
     if case.actual is not None:  # no more can be turned down than there turns out to be
@@ -140,8 +140,8 @@ def _initial_soc(case: "Case", schedule: "PowerSchedule") -> float:
 
 
 def _write(folder: Path, replay: "Replay") -> list[str]:
-    from ivqnlp.io.frames import replay_frame
-    from ivqnlp.io.schedule import write_frame
+    from ivqnlp.io.results.frames import replay_frame
+    from ivqnlp.io.results.schedule import write_frame
 
     table, picture = (folder / name for name in _OUTPUTS)
     with atomic_path(picture) as new_picture, atomic_path(table) as new_table:

@@ -8,8 +8,8 @@ from ivqnlp.errors import InputError
 from ivqnlp.io.atomic import atomic_path, check_output_folder
 
 if TYPE_CHECKING:
-    from ivqnlp.plan import Plan
-    from ivqnlp.replay import Replay
+    from ivqnlp.planning.plan import Plan
+    from ivqnlp.simulation.replay import Replay
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +22,9 @@ def run(args: argparse.Namespace) -> int:
     folder = None if args.out is None else check_output_folder(args.out, "schedule.csv", "schedule.png")
 
     from ivqnlp.cli import summary
-    from ivqnlp.io.case import read_case
-    from ivqnlp.planning import solve
-    from ivqnlp.simulator import simulate
+    from ivqnlp.io.case.reader import read_case
+    from ivqnlp.planning.solving import solve
+    from ivqnlp.simulation.simulator import simulate
 
     with summary.kept_warnings() as warned:
         case = read_case(args.case)
@@ -60,8 +60,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _write(folder: Path, plan: "Plan", replay: "Replay") -> list[str]:
-    from ivqnlp.io.schedule import write_schedule
-    from ivqnlp.plots import plot_plan
+    from ivqnlp.io.results.schedule import write_schedule
+    from ivqnlp.plotting.plans import plot_plan
 
     table, picture = folder / "schedule.csv", folder / "schedule.png"
     # The schedule lands while the plot waits, so that an interruption leaves no pair that disagrees.

@@ -12,9 +12,9 @@ import numpy as np
 
 from ivqnlp.errors import DataWarning
 from ivqnlp.model.forecast import Forecast, later
-from ivqnlp.plan import Plan
-from ivqnlp.replay import Replay
-from ivqnlp.simulator import MAX_SIMULATOR_STEPS
+from ivqnlp.planning.plan import Plan
+from ivqnlp.simulation.replay import Replay
+from ivqnlp.simulation.simulator import MAX_SIMULATOR_STEPS
 
 VERSION = 1
 MOST_VIOLATIONS = 100  # listed one by one in JSON; `violation_count` has them all

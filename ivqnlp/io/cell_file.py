@@ -4,10 +4,10 @@ import json
 import os
 import re
 
+from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
-from ivqnlp.io import decoding
 from ivqnlp.io.atomic import atomic_path
-from ivqnlp.model import validation as check
+from ivqnlp.io.tables import decoding
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.cell_record import cell_from_record, cell_to_record
 

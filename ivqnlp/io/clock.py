@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ivqnlp._typing import Floats, Ints
+from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import InputError
 
 SECOND = 1_000_000

@@ -3,8 +3,8 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 
+from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
-from ivqnlp.model import validation as check
 from ivqnlp.model.cell import Cell
 
 

@@ -6,8 +6,8 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+from ivqnlp._support import validation as check
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.model import validation as check
 from ivqnlp.model.derived_surfaces import aged_surface, mean_ocv, ocv_surface
 from ivqnlp.model.surface import VoltageSurface
 

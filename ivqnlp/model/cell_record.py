@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
-from ivqnlp.model import validation as check
 from ivqnlp.model.cell import LIMITS, Cell
 from ivqnlp.model.surface import VoltageSurface
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
-from ivqnlp.model import validation as check
 from ivqnlp.model.efficiency import efficiency_points, loss_points, warn_of_doubts
+from ivqnlp.splines.evaluation import curve_values
 from ivqnlp.splines.fitting_loss import fit_loss
-from ivqnlp.splines.kernels import curve_values
 from ivqnlp.splines.packed import PackedSpline, pack
 from ivqnlp.splines.tables import CurveTable, curve_table
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._support import validation as check
+from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.model import validation as check
 from ivqnlp.model.surface import VoltageSurface
 from ivqnlp.splines.fitting_ocv import fit_ocv
 from ivqnlp.splines.least_squares import solve_constrained

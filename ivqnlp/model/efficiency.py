@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._support import validation as check
+from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.model import validation as check
 from ivqnlp.splines.fitting_loss import LossPoints
 
 _MOST_LOAD = 1.5  # of the rating, so anything higher is in percent

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ivqnlp.model import validation as check
+from ivqnlp._support import validation as check
 
 
 @check.strict_fields

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ivqnlp._typing import Floats
+from ivqnlp._support import validation as check
+from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
-from ivqnlp.model import validation as check
 
 MAX_STEPS = 2_000_000
 SERIES = ("step_h", "buy_price", "sell_price", "load_kw", "pv_kw", "import_limit_kw", "export_limit_kw")

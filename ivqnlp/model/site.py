@@ -4,8 +4,8 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
+from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
-from ivqnlp.model import validation as check
 from ivqnlp.model.battery import Battery
 from ivqnlp.model.converter import Converter
 

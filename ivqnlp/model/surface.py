@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._support import validation as check
+from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.model import validation as check
-from ivqnlp.splines.kernels import surface_values
+from ivqnlp.splines.evaluation import surface_values
 from ivqnlp.splines.packed import PackedSpline, pack
 from ivqnlp.splines.tables import SurfaceTable, surface_table
 

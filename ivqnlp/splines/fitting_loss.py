@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._support.arrays import Floats
 from ivqnlp.splines.least_squares import DEGREE, basis, clamped, slope_coefficients, solve_constrained
 
 # Loss grows with |power|, which has a corner at zero. The spline rounds it off within this power.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._support.arrays import Floats
 from ivqnlp.splines.least_squares import basis, clamped, slope_coefficients, solve_constrained
 
 _TOLERANCE_V = 1e-3

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._support.arrays import Floats
 from ivqnlp.splines.least_squares import basis, clamped, slope_coefficients, solve_constrained
 
 # Dense at the knee and at the top, wide between, where each wiggle would be a local optimum for a plan.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._support.arrays import Floats
 
 DEGREE = 3
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ivqnlp._typing import Floats, Ints
+from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import InputError
 
 ORDER = 4

@@ -1,1 +1,1 @@
-"""The paper's cases, the scaling profile and the closed loop."""
+"""The paper's cases and the scaling profile."""

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ivqnlp._typing import Floats
+from ivqnlp._support import validation as check
+from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
-from ivqnlp.model import validation as check
 from ivqnlp.model.battery import Battery
 from ivqnlp.model.catalogue import cells, converters
 from ivqnlp.model.end import End, EndValue
 from ivqnlp.model.forecast import MAX_STEPS, Forecast
 from ivqnlp.model.site import Site
-from ivqnlp.model.tariff import trading_blocks
+from ivqnlp.physics.bill import trading_blocks
 
 # Tables 2 and 3
 _BUY_PRICE, _SELL_PRICE, _PRICE_WHEN_EMPTY = 10.0, 9.0, 15.0

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ivqnlp.plan import Plan
-from ivqnlp.planning import solve
-from ivqnlp.replay import Replay
-from ivqnlp.simulator import simulate
+from ivqnlp.planning.plan import Plan
+from ivqnlp.planning.solving import solve
+from ivqnlp.simulation.replay import Replay
+from ivqnlp.simulation.simulator import simulate
 from ivqnlp.studies.cases import Study, sine_case
 
 STEPS_MIN = (30, 10, 1)

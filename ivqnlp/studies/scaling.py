@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
-from ivqnlp.io.case import Case, read_case
-from ivqnlp.model import validation as check
-from ivqnlp.nlp.plant import MODELS, SCHEMES
-from ivqnlp.nlp.problem import Problem
-from ivqnlp.plan import Plan
-from ivqnlp.planning import solve
-from ivqnlp.simulator import simulate
-from ivqnlp.solvers.ipopt import linear_solvers
+from ivqnlp.io.case.reader import Case, read_case
+from ivqnlp.physics.scaled_site import MODELS, SCHEMES
+from ivqnlp.planning.plan import Plan
+from ivqnlp.planning.solving import solve
+from ivqnlp.simulation.simulator import simulate
 from ivqnlp.solvers.ipopt.library import ipopt_installed
+from ivqnlp.solvers.ipopt.linear import selection as linear_solvers
+from ivqnlp.solvers.ipopt.problem import Problem
 from ivqnlp.studies.cases import sine_case
 from ivqnlp.studies.memory import peak_bytes
 from ivqnlp.studies.scaling_result import ScalingProfile, ScalingRun

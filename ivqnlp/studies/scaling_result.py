@@ -77,7 +77,7 @@ class ScalingProfile:
 
     def plot(self) -> Any:
         """A matplotlib Figure of time and memory against steps, on log-log axes."""
-        from ivqnlp.studies.scaling_plot import plot_scaling
+        from ivqnlp.plotting.scaling import plot_scaling
 
         return plot_scaling(self)
 

@@ -8,8 +8,8 @@ import pytest
 
 import ivqnlp as iv
 from bench.real_prices import price_days
-from ivqnlp.model.curves import by_rate
-from ivqnlp.model.fit import rms_error_v
+from ivqnlp.fitting.curves import by_rate
+from ivqnlp.fitting.voltage import rms_error_v
 
 pytestmark = pytest.mark.filterwarnings("error::ivqnlp.errors.DataWarning")
 

@@ -6,7 +6,7 @@ import pytest
 
 import ivqnlp as iv
 from ivqnlp.model.battery import pe_efficiencies
-from ivqnlp.model.tariff import bill, trading_blocks
+from ivqnlp.physics.bill import bill, trading_blocks
 from tests.sites import flat_cell, ideal_site, leaf_site
 
 

@@ -2,7 +2,7 @@
 
 import functools
 
-from ivqnlp.model import validation as check
+from ivqnlp._support import validation as check
 from ivqnlp.model.converter import Converter
 
 __all__ = ["sunny_boy_storage"]

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ivqnlp._typing import Floats, Ints
+from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.solvers.ipopt.guard import Guard
-from ivqnlp.solvers.ipopt.hooks import doubles, ints
 from ivqnlp.solvers.ipopt.library import ipopt_symbol, load_cyipopt
+from ivqnlp.solvers.ipopt.linear.hooks import doubles, ints
 
 # The declarations of IpStdCInterface.h. Every callback ends with a user pointer, which we leave null.
 _AT_X = c_int, c_void_p, c_bool

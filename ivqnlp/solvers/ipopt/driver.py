@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from time import perf_counter
 from typing import Any
 
-from ivqnlp._typing import Floats
+from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
-from ivqnlp.solvers.ipopt import linear_solvers
 from ivqnlp.solvers.ipopt.library import ipopt_installed
+from ivqnlp.solvers.ipopt.linear import selection as linear_solvers
 from ivqnlp.solvers.ipopt.option_rules import checked_options
 from ivqnlp.solvers.ipopt.options import TUNING, Options, default_options, user_options
 from ivqnlp.solvers.ipopt.run import INVALID_OPTION, Duals, IpoptResult, run_ipopt

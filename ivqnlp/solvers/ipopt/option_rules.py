@@ -9,11 +9,11 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+from ivqnlp._support.validation import choice, count, number, reject_unknown
 from ivqnlp.errors import InputError
-from ivqnlp.model.validation import choice, count, number, reject_unknown
 from ivqnlp.solvers.ipopt.library import ipopt_version, load_cyipopt
+from ivqnlp.solvers.ipopt.linear.probe import LargestRectangle
 from ivqnlp.solvers.ipopt.options import SAFEGUARDS, Options, set_options
-from ivqnlp.solvers.ipopt.probe import LargestRectangle
 
 _RANGE = re.compile(r"this (real|integer) option is (?:(\S+) (<|&le;) )?[a-zA-Z]\w*(?: (<|&le;) (\S+))? and")
 _LISTED = re.compile(r"^ - ([^:\n]+)(?:: (.*))?", re.MULTILINE)

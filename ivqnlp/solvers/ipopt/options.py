@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ivqnlp._support.validation import number
 from ivqnlp.errors import InputError
-from ivqnlp.model.validation import number
 
 Options = dict[str, str | int | float]
 

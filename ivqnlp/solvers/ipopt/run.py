@@ -10,10 +10,10 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from ivqnlp._typing import Floats
+from ivqnlp._support.arrays import Floats
 from ivqnlp.solvers.ipopt.guard import Guard
-from ivqnlp.solvers.ipopt.hooks import MA27
 from ivqnlp.solvers.ipopt.library import ipopt_version, load_cyipopt
+from ivqnlp.solvers.ipopt.linear.hooks import MA27
 from ivqnlp.solvers.ipopt.options import Options, set_options
 from ivqnlp.solvers.status import Status
 

@@ -5,9 +5,9 @@ The slacks are kept and moved as numbers of their own, so a tiny one loses no di
 
 from typing import NamedTuple
 
-from ivqnlp._jit import inline
-from ivqnlp._lanes import Lanes, get, larger, put, smaller
-from ivqnlp._typing import Floats
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inline
+from ivqnlp._support.lanes import Lanes, get, larger, put, smaller
 from ivqnlp.solvers.riccati.workspace import ABOVE, BELOW, COST, STEP, Z_LOWER, Z_UPPER, X
 
 _LEAST_GAP = 0.1  # of μ; no multiplier is lowered past this

@@ -5,13 +5,13 @@ Compliances on one bus add, like conductances in parallel. So the huge terms of 
 ever summed, never subtracted, and an unused variable is simply one of no compliance.
 """
 
-from ivqnlp._jit import inline
-from ivqnlp._lanes import Lanes, get, larger, put, splat
-from ivqnlp._typing import Floats
-from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import DC_CURVATURE, DC_SLOPE, uses
-from ivqnlp.nlp.layout import Stages
-from ivqnlp.nlp.plant import Plant
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inline
+from ivqnlp._support.lanes import Lanes, get, larger, put, splat
+from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.program import index as at
+from ivqnlp.program.equations import DC_CURVATURE, DC_SLOPE, uses
+from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati.barrier import Approach, Spring, bounds_at, spring, with_step
 from ivqnlp.solvers.riccati.workspace import (
     BUS_FIELDS,

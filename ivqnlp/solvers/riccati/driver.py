@@ -4,11 +4,11 @@ import functools
 from time import perf_counter
 from typing import NamedTuple
 
-from ivqnlp._jit import hot_kernel, inline
-from ivqnlp.nlp.layout import Iterate, Stages
-from ivqnlp.nlp.plant import Plant
-from ivqnlp.nlp.stages import new_iterate
-from ivqnlp.nlp.start import Guess, start_from, typical_gap
+from ivqnlp._support.jit import hot_kernel, inline
+from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.program.index import Iterate, Stages
+from ivqnlp.program.stages import new_iterate
+from ivqnlp.program.start import Guess, start_from, typical_gap
 from ivqnlp.solvers.riccati import method
 from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, load, store
 from ivqnlp.solvers.status import Status

@@ -11,11 +11,11 @@ And cut steps raise a damping term, which turns the next direction towards plain
 
 import math
 
-from ivqnlp._jit import inline
-from ivqnlp._lanes import WIDTH
-from ivqnlp._typing import Floats
-from ivqnlp.nlp.layout import Stages
-from ivqnlp.nlp.plant import Plant
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inline
+from ivqnlp._support.lanes import WIDTH
+from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati.newton import Direction
 from ivqnlp.solvers.riccati.residuals import Residuals, advance
 from ivqnlp.solvers.riccati.workspace import (

@@ -2,10 +2,10 @@
 
 import functools
 
-from ivqnlp._jit import hot_kernel, inline
-from ivqnlp._lanes import WIDTH
-from ivqnlp.nlp.layout import Stages
-from ivqnlp.nlp.plant import Plant
+from ivqnlp._support.jit import hot_kernel, inline
+from ivqnlp._support.lanes import WIDTH
+from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati import line_search, newton
 from ivqnlp.solvers.riccati.residuals import Residuals, advance
 from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, LAST_LENGTH, MU, Workspace

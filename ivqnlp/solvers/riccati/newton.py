@@ -9,12 +9,12 @@ step by step; all else is done for four steps at once.
 import math
 from typing import NamedTuple
 
-from ivqnlp._jit import inline, inner
-from ivqnlp._lanes import WIDTH, Lanes, get, lane, lanes, larger, largest, put, splat, total
-from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import BY_END, BY_POWER, BY_START, EE, EP, PP, SE, SP, SS, end_value_slope, uses
-from ivqnlp.nlp.layout import Stages
-from ivqnlp.nlp.plant import Plant
+from ivqnlp._support.jit import inline, inner
+from ivqnlp._support.lanes import WIDTH, Lanes, get, lane, lanes, larger, largest, put, splat, total
+from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.program import index as at
+from ivqnlp.program.equations import BY_END, BY_POWER, BY_START, EE, EP, PP, SE, SP, SS, end_value_slope, uses
+from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati import buses
 from ivqnlp.solvers.riccati.barrier import Approach, bounds_at, spring, with_step
 from ivqnlp.solvers.riccati.workspace import (

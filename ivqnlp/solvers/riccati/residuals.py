@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from ivqnlp._jit import inline, inner
-from ivqnlp._lanes import WIDTH, Lanes, get, lane, lanes, larger, largest, put, splat, total
-from ivqnlp._typing import Floats
-from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import StepPoint, evaluate, uses
-from ivqnlp.nlp.layout import Stages
-from ivqnlp.nlp.plant import Plant
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inline, inner
+from ivqnlp._support.lanes import WIDTH, Lanes, get, lane, lanes, larger, largest, put, splat, total
+from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.program import index as at
+from ivqnlp.program.equations import StepPoint, evaluate, uses
+from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati import barrier
 from ivqnlp.solvers.riccati.workspace import FIRST_SLOT, MU, SLOT_FIELDS, Y_STEP, Workspace, Y, value_of
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._jit import hot_kernel, inline
-from ivqnlp._lanes import WIDTH, Lanes, count_bits, get, splat
-from ivqnlp._typing import Floats
-from ivqnlp.nlp import layout as at
-from ivqnlp.nlp.equations import TERMS, uses
-from ivqnlp.nlp.layout import Iterate, Stages
-from ivqnlp.nlp.plant import Plant
-from ivqnlp.nlp.start import slacks
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import hot_kernel, inline
+from ivqnlp._support.lanes import WIDTH, Lanes, count_bits, get, splat
+from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.program import index as at
+from ivqnlp.program.equations import TERMS, uses
+from ivqnlp.program.index import Iterate, Stages
+from ivqnlp.program.start import slacks
 
 # Fields of `state`. It begins with the rate, the DC source and the AC demand.
 Y = at.AC_DEMAND + 1  # + row

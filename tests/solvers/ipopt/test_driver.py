@@ -11,7 +11,7 @@ import pytest
 from ivqnlp.errors import InputError
 from ivqnlp.solvers.ipopt import library
 from ivqnlp.solvers.ipopt.driver import ipopt_installed, solve_ipopt
-from ivqnlp.solvers.ipopt.probe import LargestRectangle
+from ivqnlp.solvers.ipopt.linear.probe import LargestRectangle
 from ivqnlp.solvers.status import Status
 
 cyipopt = pytest.importorskip("cyipopt")

@@ -1,0 +1,1 @@
+"""Compiling, SIMD and validation, for every other package."""

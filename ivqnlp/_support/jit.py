@@ -1,0 +1,92 @@
+"""How kernels are compiled and cached.
+
+`kernel` marks an entry point that Python calls. `inner` and `inline` mark functions that kernels call:
+they get no Python wrapper and no reference counting, which cuts both compile time and run time, so they
+can neither allocate nor return an array. Called from Python, they run as plain Python.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import overload, register_jitable
+
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.kernel_cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# For tests: check every index, and the types that a `hot_kernel` is given. It is many times slower.
+CHECKED = os.environ.get("IVQNLP_CHECKED") == "1"
+_SMALL_ARRAY = 100_000
+# No fastmath. All of it would remove the checks for NaN, and even fused multiply-adds alone made freshly
+# compiled and cached code differ in the last bit.
+_OPTIONS: Any = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True, "boundscheck": CHECKED}
+INLINE_OPTIONS: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
+
+
+def kernel(function: Function, *, nogil: bool = True) -> Function:
+    """Compile an entry point: cached on disk, with the GIL released."""
+    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function, "checked" if CHECKED else "fast")
+    return cast(Function, dispatcher)
+
+
+def hot_kernel(function: Function, *, nogil: bool = False) -> Function:
+    """A `kernel` that is called thousands of times a second, always with the types of its first call.
+
+    Later calls skip Numba's look at the types, which for our named tuples takes longer than most kernels
+    run. So pass only arrays that the library made itself. It keeps the GIL by default, because
+    under threads getting it back takes longer than a short kernel.
+    """
+    dispatcher: Any = kernel(function, nogil=nogil)
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, args)))
+        return compiled(*args)
+
+    first_kinds: list[Any] = []
+
+    @functools.wraps(function)
+    def checked_call(*args: Any) -> Any:
+        kinds = list(map(numba.typeof, args))
+        first_kinds[:] = first_kinds or kinds
+        if kinds != first_kinds:
+            raise TypeError(f"{function.__name__} was first given {first_kinds}, and now {kinds}.")
+        return call(*args)
+
+    chosen = checked_call if CHECKED else call
+    overload(chosen, jit_options=_OPTIONS, strict=False)(lambda *_kinds: lambda *args: dispatcher(*args))
+    return cast(Function, chosen)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
+
+
+def inline(function: Function) -> Function:
+    """Like `inner`, for a small function in a hot loop."""
+    return register_jitable(**INLINE_OPTIONS)(function)
+
+
+def portable(function: Function) -> Function:
+    """A function that may allocate: plain Python when Python calls it, compiled when a kernel does."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def zeros(rows: int, columns: int) -> Floats:
+    """`np.zeros`, but a small one keeps the GIL: under threads, getting it back takes longer than a solve."""
+    if rows * columns > _SMALL_ARRAY:
+        return np.zeros((rows, columns))
+    return np.ndarray((rows, columns), np.float64, bytearray(8 * rows * columns))
+
+
+overload(zeros, strict=False)(lambda rows, columns: lambda rows, columns: np.zeros((rows, columns)))

@@ -1,0 +1,1 @@
+"""What a site can reach, and why not."""

@@ -1,0 +1,1 @@
+"""Plans and replays as frames and files."""

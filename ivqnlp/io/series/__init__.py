@@ -1,0 +1,1 @@
+"""Prices, load and PV over time."""

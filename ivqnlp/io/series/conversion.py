@@ -1,0 +1,86 @@
+"""From the numbers in a column to money per kWh or to kW."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivqnlp._support import validation as check
+from ivqnlp._support.arrays import Floats, Ints
+from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.io.tables.text_table import Table
+from ivqnlp.io.tables.units import Unit, parse_unit, unit_in_name
+
+_NIGHT_SHARE = 0.05  # of the peak: what a sensor's offset or an inverter's standby can explain
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conversion:
+    """The value in `unit`, converted, × `scale` + `offset`. With `pv`, what is slightly below 0 becomes 0."""
+
+    unit: str | None = None
+    pv: bool = False
+    peak_kw: float | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        check.switch("pv", self.pv)
+        check.number("scale", self.scale)
+        check.number("offset", self.offset)
+        if self.measure.is_irradiance and self.peak_kw is None:
+            raise InputError(f"unit {self.unit!r} needs peak_kw, the power of the plant at 1000 W/m².")
+        if self.peak_kw is not None:
+            check.number("peak_kw", self.peak_kw, above=0.0)
+            if not self.measure.is_irradiance:
+                raise InputError("peak_kw turns irradiance into power. Set unit to 'W/m2', or leave it out.")
+
+    @property
+    def measure(self) -> Unit:
+        return Unit(False, 1.0) if self.unit is None else parse_unit(self.unit)
+
+    def apply(
+        self,
+        table: Table,
+        column: int,
+        rows: Ints,
+        values: Floats,
+        hours: Floats,
+        window: slice = slice(None),
+    ) -> Floats:
+        """Convert the values of `rows`, which last `hours`. Only those in the `window` are checked."""
+        measure = self.measure
+        values = (
+            values / (1 / measure.factor) * (self.peak_kw or 1.0) / (hours if measure.per_interval else 1.0)
+        )
+        values = values * self.scale + self.offset
+        if not (self.pv or measure.is_irradiance):
+            return values
+        peak = self.peak_kw or values.max(initial=0.0, where=np.isfinite(values))
+        if (too_low := values[window] < -_NIGHT_SHARE * peak).any():
+            row = rows[window][too_low.argmax()]
+            raise table.error(
+                row,
+                f"{table.label(column)} is {table.text(column).iloc[row]}, too far below 0 for PV at night. "
+                "Check its sign, and leave a missing value empty.",
+            )
+        if negative := int((values[window] < 0).sum()):
+            warnings.warn(
+                f"{table.source}: set {negative} slightly negative value(s) of {table.label(column)} to 0.",
+                DataWarning,
+                2,
+            )
+        return np.maximum(values, 0.0)
+
+
+def header_unit(table: Table, column: int, unit: str | None, *, scaled: bool = False) -> str | None:
+    """The user's `unit`, or else the one in the column's name. `scaled` says that the user gave a factor."""
+    named = unit_in_name(table.names[column])
+    if named is None:
+        return unit
+    where = f"{table.source}: {table.label(column)}"
+    if unit is None and scaled and parse_unit(named).factor != 1.0:
+        raise InputError(f"{where} is in {named}. Set unit; scale applies after it is converted.")
+    if unit is not None and parse_unit(unit) != parse_unit(named):
+        warnings.warn(f"{where} says {named}, but was read in {unit} as asked.", DataWarning, 2)
+    return named if unit is None else unit

@@ -1,0 +1,220 @@
+"""A table placed in time, from which checked series are cut."""
+
+import warnings
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+
+from ivqnlp._support import validation as check
+from ivqnlp._support.arrays import Floats, Ints
+from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.io import clock
+from ivqnlp.io.series.conversion import Conversion
+from ivqnlp.io.series.srml import from_srml
+from ivqnlp.io.series.time_columns import find_times
+from ivqnlp.io.series.timeline import Timeline, build_timeline
+from ivqnlp.io.tables.text_table import Table
+from ivqnlp.model.forecast import MAX_STEPS
+
+FILLS = ("hold", "linear", "zero")
+_CLOCK_HINT = " If the clock changed here, set timezone."
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table, the interval of each row, and the columns that told them."""
+
+    table: Table
+    timeline: Timeline
+    time_columns: tuple[int, ...]
+
+    @property
+    def zone(self) -> tzinfo | None:
+        return self.timeline.zone
+
+    def instant(self, name: str, time: Any, *, as_in_file: bool = False) -> int | None:
+        """A time that the user gave. With no offset it is in `zone`, or `as_in_file` on the file's clock."""
+        if time is None:
+            return None
+        if self.zone and not self.timeline.file_zone and clock.to_datetime(name, time).tzinfo is None:
+            raise InputError(
+                f"{name} has no UTC offset, and those in {self.table.source} vary. Set timezone."
+            )
+        return clock.to_instant(name, time, (as_in_file and self.timeline.file_zone) or self.zone)
+
+    def intervals(
+        self,
+        column: int,
+        window: tuple[int | None, int | None],
+        conversion: Conversion,
+        *,
+        fill: str | None = None,
+        neighbours: bool = False,
+        allow_infinite: bool = False,
+    ) -> tuple[Ints, Floats]:
+        """The N + 1 edges and N values of the intervals that meet the window, without gaps.
+
+        `neighbours` adds a sound interval on either side, so that the window does not bend interpolation.
+        """
+        line = self.timeline
+        first, last = self._covered(*window)
+        values = self.table.numbers(column, allow_missing=True)[line.rows]
+        low = max(int(np.searchsorted(line.start, first, "right")) - 1, 0)
+        low = int(np.searchsorted(line.start, line.start[low]))
+        high = int(np.searchsorted(line.start, last))
+        self._check(column, values, slice(low, high), (first, last), fill, allow_infinite)
+        inside = slice(low, high)
+        if neighbours:
+            sound = np.isfinite(values) & ~line.uneven & (line.end > line.start)
+            low -= bool(low > 0 and sound[low - 1] and line.end[low - 1] == line.start[low])
+            high += bool(high < len(values) and sound[high] and line.end[high - 1] == line.start[high])
+        hours = np.maximum(line.end - line.start, 1) / clock.HOUR
+        values = conversion.apply(self.table, column, line.rows, values, hours, inside)
+        edges, kept = self._with_gaps(values, low, high, first, last)
+        if np.isnan(kept).any():
+            kept = self._filled(column, edges, kept, values, fill)
+        return edges, kept
+
+    def _covered(self, first: int | None, last: int | None) -> tuple[int, int]:
+        line = self.timeline
+        begins, ends = int(line.start[0]), int(line.end[-1])
+        span = f"the series runs from {self._show(begins)} to {self._show(ends)}"
+        if first is not None and not begins <= first < ends:
+            row = line.rows[0 if first < begins else -1]
+            raise self.table.error(row, f"{span}, but the window starts at {self._show(first)}. Move start.")
+        if last is not None and last > ends:
+            raise self.table.error(
+                line.rows[-1], f"{span}, but the window ends at {self._show(last)}. Move end."
+            )
+        first, last = begins if first is None else first, ends if last is None else last
+        if last <= first:
+            raise InputError(f"end ({self._show(last)}) must be after start ({self._show(first)}).")
+        return first, last
+
+    def _check(
+        self,
+        column: int,
+        values: Floats,
+        part: slice,
+        window: tuple[int, int],
+        fill: str | None,
+        infinite: bool,
+    ) -> None:
+        """Raise for the first flaw within the window."""
+        line, table = self.timeline, self.table
+        rows, start, end = line.rows[part], line.start[part], line.end[part]
+        hint = _CLOCK_HINT if self.zone is None else ""
+        mend = f"Mend the file, or set fill to one of {', '.join(map(repr, FILLS))}."
+        if (twice := np.diff(start) == 0).any():
+            at = int(twice.argmax())
+            cause = f"{self._show(start[at])} is a duplicate of line {table.lines[rows[at]]}. Remove one."
+            raise table.error(rows[at + 1], cause + hint)
+        if not infinite and np.isinf(values[part]).any():
+            raise table.error(rows[np.isinf(values[part]).argmax()], f"{table.label(column)} is infinite.")
+        if fill is not None:
+            check.choice("fill", fill, FILLS)
+            return
+        if np.isnan(values[part]).any():
+            raise table.error(
+                rows[np.isnan(values[part]).argmax()], f"{table.label(column)} has no value. {mend}"
+            )
+        following = np.r_[line.start[1:], line.end[-1]][part]
+        if (gap := (end < following) & (end < window[1]) & (following > window[0])).any():
+            at = int(gap.argmax())
+            missing = following[at] - end[at]
+            cause = f"a gap of {clock.show_length(missing)} from {self._show(end[at])} comes before this row."
+            hint = hint if missing == clock.HOUR else ""
+            raise table.error(line.rows[part.start + at + 1], f"{cause}{hint} {mend}")
+        if line.uneven[part].any():
+            at = int(line.uneven[part].argmax())
+            raise table.error(
+                rows[at],
+                f"the steps are uneven: this one lasts {clock.show_length(end[at] - start[at])}. "
+                "Add a column of end times, or set fill to 'hold'.",
+            )
+
+    def _with_gaps(self, values: Floats, low: int, high: int, first: int, last: int) -> tuple[Ints, Floats]:
+        """Edges and values, with NaN for each step that is missing from the window."""
+        line = self.timeline
+        start, end = line.start[low:high], line.end[low:high]
+        following = np.r_[line.start[1:], line.end[-1]][low:high]
+        added = []
+        for at in np.flatnonzero((end < following) & (end < last)):
+            step, stop = end[at] - start[at], min(following[at], last)
+            begin = end[at] + max(first - end[at], 0) // step * step
+            if stop - begin > MAX_STEPS * step:
+                raise self.table.error(
+                    line.rows[low + at + 1], "the gap before this row is too long to fill."
+                )
+            added.append(np.arange(begin, stop, step))
+        starts = np.concatenate([start, *added])
+        order = np.argsort(starts)
+        kept = np.r_[values[low:high], np.full(len(starts) - len(start), np.nan)][order]
+        edges = np.r_[starts[order], max(end[-1], min(following[-1], last))]
+        before = int(end[0] <= first and end[0] < following[0])  # the window starts within a gap
+        return edges[before:], kept[before:]
+
+    def _filled(self, column: int, edges: Ints, kept: Floats, values: Floats, fill: str | None) -> Floats:
+        missing, known = np.isnan(kept), ~np.isnan(values)
+        times, line = edges[:-1][missing], self.timeline
+        before = np.searchsorted(line.start[known], times, "right") - 1
+        if fill != "zero" and (before[0] < 0 or (fill == "linear" and before[-1] == known.sum() - 1)):
+            raise self.table.error(
+                line.rows[0 if before[0] < 0 else -1],
+                f"{self.table.label(column)} has no value to fill a gap from. Narrow the window.",
+            )
+        if fill == "linear":
+            kept[missing] = np.interp(times, line.start[known], values[known])
+        else:
+            kept[missing] = values[known][before] if fill == "hold" else 0.0
+        warnings.warn(
+            f"{self.table.source}: filled {missing.sum()} missing step(s) of {self.table.label(column)} "
+            f"by {fill!r}, the first at {self._show(times[0])}.",
+            DataWarning,
+            3,
+        )
+        return kept
+
+    def _show(self, instant: int) -> str:
+        return clock.show(instant, self.zone)
+
+
+def open_dated(
+    table: Table,
+    *,
+    timezone: Any = None,
+    stamps: str | None = None,
+    day_first: bool | None = None,
+    time_column: Any = None,
+) -> Source | None:
+    """Place a table in time, with the options of `read_series`. None if it is just a row for each step."""
+    zone = clock.find_zone(timezone)
+    if stamps is not None:
+        check.choice("stamps", stamps, ("start", "end"))
+    if day_first is not None:
+        day_first = check.switch("day_first", day_first)
+    if time_column is False:
+        return None
+    table = from_srml(table)
+    times = find_times(table, time_column, day_first)
+    if times is None:
+        return None
+    return Source(table, build_timeline(table, times, zone, stamps), times.columns)
+
+
+def value_column(table: Table, column: str | int | None, time_columns: tuple[int, ...] = ()) -> int:
+    """The column that the user names, or else the only one with numbers."""
+    if column is not None:
+        if (at := table.find(column)) in time_columns:
+            raise InputError(f"{table.source}: {table.label(at)} holds the times. Columns count from 1.")
+        return at
+    numeric = [at for at in range(len(table.names)) if at not in time_columns and table.is_numeric(at)]
+    if len(numeric) > 1:
+        row_numbers = [at for at in numeric if not table.names[at] and table.text(at).str.isdigit().all()]
+        numeric = numeric[1:] if table.has_header and row_numbers == [0] else numeric
+    if len(numeric) != 1:
+        found = f"numbers in columns {table.listing(numeric)}" if numeric else f"only {table.listing()}"
+        raise InputError(f"{table.source} has {found}. Set column to the one with the values.")
+    return numeric[0]

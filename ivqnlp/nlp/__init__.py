@@ -1,1 +1,0 @@
-"""The equations of a time step, and the nonlinear program built from them."""

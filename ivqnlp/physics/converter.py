@@ -1,0 +1,25 @@
+"""The converter between the DC and the AC bus (eqs. 13 and 15)."""
+
+from ivqnlp._support.jit import inline
+from ivqnlp.splines.evaluation import CurvePoint, curve_at
+from ivqnlp.splines.tables import CurveTable
+
+
+@inline
+def dc_power_for(loss: CurveTable, ac: float) -> CurvePoint:
+    """What the converter takes from the DC bus to give `ac`, with derivatives."""
+    lost = curve_at(loss, ac)
+    return CurvePoint(ac + lost.value, 1.0 + lost.slope, lost.curvature)
+
+
+@inline
+def ac_power_for(loss: CurveTable, dc: float) -> float:
+    """The inverse of `dc_power_for`, by Newton's method."""
+    ac = dc
+    for _ in range(30):
+        taken = dc_power_for(loss, ac)
+        change = (taken.value - dc) / taken.slope
+        ac -= change
+        if abs(change) <= 1e-8 * (abs(ac) + abs(dc)):  # what is left is near the square of this
+            break
+    return ac

@@ -1,0 +1,159 @@
+"""A site as the kernels see it: scaled tables and plain numbers."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ivqnlp.errors import InputError
+from ivqnlp.model.battery import Battery, pe_efficiencies
+from ivqnlp.model.converter import Converter
+from ivqnlp.model.site import Site
+from ivqnlp.physics.converter import ac_power_for
+from ivqnlp.physics.power_table import power_range_w, power_table
+from ivqnlp.splines.tables import (
+    CurveTable,
+    SurfaceTable,
+    curve_table,
+    scaled_curve,
+    scaled_surface,
+    surface_table,
+)
+
+MODELS = ("ivq", "pe")
+# How far through the step each of the paper's rules reads the voltage (eqs. 27 to 29).
+_THETA = {"trapezoidal": 0.5, "forward": 0.0, "backward": 1.0}
+SCHEMES = ("safe", *_THETA)
+
+
+class Plant(NamedTuple):
+    """Voltage is in units of `nominal_v`, power of `power_kw`, and current of their ratio."""
+
+    surface: SurfaceTable  # voltage by SOC and power if `holds_power`, else by SOC and current
+    loss: CurveTable
+    holds_power: bool
+    theta: float
+    is_bucket: bool  # the PE model: a constant voltage, and limits on power alone
+    out_factor: float  # the cell gives out_factor·POWER_OUT - in_factor·POWER_IN
+    in_factor: float
+    min_voltage: float
+    max_voltage: float
+    max_charge_current: float
+    max_discharge_current: float
+    min_power: float
+    max_power: float
+    min_soc: float
+    max_soc: float
+    min_resting_soc: float  # the SOC limits, narrowed to where the resting voltage keeps its limits too
+    max_resting_soc: float
+    rated: float
+    idle: float  # the converter's AC power when its DC side carries none
+    import_limit: float
+    export_limit: float
+    pv_on_dc: float  # 1 or 0
+    pv_curtailable: bool
+    grid_charging: bool
+    demand_price: float  # per kW; 0 if there is none
+    unserved_price: float  # 0 if all load must be served
+    wear_price: float
+    power_kw: float
+    energy_kwh: float
+    capacity_ah: float
+    nominal_v: float
+
+
+@functools.lru_cache(maxsize=128)
+def plant_of(site: Site, model: str, scheme: str) -> Plant:
+    battery, cell, converter = site.battery, site.battery.cell, site.converter
+    volts = cell.nominal_voltage_v
+    kw_per_amp = battery.cell_count * volts / 1000.0
+    power_kw = min(converter.rated_kw, kw_per_amp * cell.max_discharge_current_a, battery.nominal_kwh)
+    amps = power_kw / kw_per_amp
+
+    is_bucket = model == "pe"
+    holds_power = scheme == "safe" and not is_bucket
+    if is_bucket:
+        surface, loss = _constant_voltage(), _quadratic_loss(converter)
+        charge_efficiency, discharge_efficiency = pe_efficiencies(battery)
+        power_range = -cell.max_charge_current_a / amps, cell.max_discharge_current_a / amps  # eqs. 2 and 3
+        resting_range = battery.min_soc, battery.max_soc
+    else:
+        table, unit = (power_table(cell), amps * volts) if holds_power else (cell.voltage._table, amps)
+        surface, loss = scaled_surface(table, cell.capacity_ah, unit, volts), converter._table
+        charge_efficiency = discharge_efficiency = 1.0
+        lowest_w, highest_w = power_range_w(cell)
+        power_range = lowest_w / (amps * volts), highest_w / (amps * volts)
+        resting_range = _resting_soc_range(battery)
+
+    return Plant(
+        surface=surface,
+        loss=scaled_curve(loss, power_kw, power_kw),
+        holds_power=holds_power,
+        theta=_THETA.get(scheme, 0.5),
+        is_bucket=is_bucket,
+        out_factor=1.0 / discharge_efficiency,
+        in_factor=charge_efficiency,
+        min_voltage=cell.min_voltage_v / volts,
+        max_voltage=cell.max_voltage_v / volts,
+        max_charge_current=cell.max_charge_current_a / amps,
+        max_discharge_current=cell.max_discharge_current_a / amps,
+        min_power=power_range[0],
+        max_power=power_range[1],
+        min_soc=battery.min_soc,
+        max_soc=battery.max_soc,
+        min_resting_soc=resting_range[0],
+        max_resting_soc=resting_range[1],
+        rated=converter.rated_kw / power_kw,
+        idle=float(ac_power_for(loss, 0.0)) / power_kw,
+        import_limit=site.import_limit_kw / power_kw,
+        export_limit=site.export_limit_kw / power_kw,
+        pv_on_dc=float(site.pv_bus == "dc"),
+        pv_curtailable=site.pv_curtailable,
+        grid_charging=site.grid_charging,
+        demand_price=site.demand_charge.price_per_kw if site.demand_charge else 0.0,
+        unserved_price=site.unserved_price or 0.0,
+        wear_price=battery.wear_cost_per_kwh,
+        power_kw=power_kw,
+        energy_kwh=battery.nominal_kwh,
+        capacity_ah=cell.capacity_ah,
+        nominal_v=volts,
+    )
+
+
+def _constant_voltage() -> SurfaceTable:
+    from scipy.interpolate import NdBSpline
+
+    knots = np.array([0.0, 0.0, 1.0, 1.0])
+    return surface_table(NdBSpline((knots, knots), np.ones((2, 2)), 1))
+
+
+def _quadratic_loss(converter: Converter) -> CurveTable:
+    """The parabola through the loss at no load and at full load (eqs. 14, 41 and 42)."""
+    from scipy.interpolate import make_interp_spline
+
+    ac_kw = converter.rated_kw * np.array([-1.0, 0.0, 1.0])
+    return curve_table(make_interp_spline(ac_kw, converter.loss_kw(np.abs(ac_kw)), k=2))
+
+
+def _resting_soc_range(battery: Battery) -> tuple[float, float]:
+    cell = battery.cell
+
+    def allowed(soc: np.ndarray) -> np.ndarray:
+        volts = cell.voltage(soc * cell.capacity_ah, 0.0)
+        return (volts >= cell.min_voltage_v) & (volts <= cell.max_voltage_v)
+
+    def edge(outside: float, inside: float) -> float:
+        for _ in range(5):
+            grid = np.linspace(outside, inside, 257)
+            first = int(np.argmax(allowed(grid)))
+            outside, inside = grid[max(first - 1, 0)], grid[first]
+        return float(inside)
+
+    grid = np.linspace(battery.min_soc, battery.max_soc, 1025)
+    fine = grid[allowed(grid)]
+    if not len(fine):
+        raise InputError(
+            f"Between min_soc and max_soc the cell never rests within min_voltage_v ({cell.min_voltage_v:g}) "
+            f"and max_voltage_v ({cell.max_voltage_v:g}). Widen one of the two ranges."
+        )
+    return edge(battery.min_soc, fine[0]), edge(battery.max_soc, fine[-1])

@@ -1,0 +1,1 @@
+"""`solve` and the order of its attempts, plans, the controller and batches."""

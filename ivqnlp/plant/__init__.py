@@ -1,1 +1,0 @@
-"""The simulator's kernels: the battery and the site as they behave, second by second."""

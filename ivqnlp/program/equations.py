@@ -1,0 +1,101 @@
+"""Every equation of a step at one point: the one evaluation that both solvers use."""
+
+from typing import NamedTuple
+
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inline
+from ivqnlp._support.lanes import put
+from ivqnlp.physics.cell_step import CellStep, Term, cell_power, held_power_step, one_point_step
+from ivqnlp.physics.converter import dc_power_for
+from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.program import index as at
+from ivqnlp.program.index import Stages
+
+# Columns of `terms[step]`. It begins with the value of each row.
+BY_START = at.ROWS  # + row: the derivative of one of the cell's four rows by the SOC at the start
+BY_END = BY_START + 4
+BY_POWER = BY_END + 4
+SS, SE, SP, EE, EP, PP = range(BY_POWER + 4, BY_POWER + 10)  # their Hessians, summed with the multipliers
+DC_SLOPE = PP + 1  # of the converter's DC power by its AC power
+DC_CURVATURE = PP + 2  # of the DC balance, times its multiplier
+TERMS = PP + 3
+
+
+class StepPoint(NamedTuple):
+    """One step's data and variables as floats, or those of four steps as `Lanes`."""
+
+    rate: float
+    dc_source: float
+    ac_demand: float
+    start: float
+    end: float
+    power_out: float
+    power_in: float
+    converter: float
+    curtailed: float
+    supply: float  # import, less export, plus unserved load
+
+
+Multipliers = tuple[float, float, float, float, float]  # of the cell's four rows and the DC balance
+
+
+@inline
+def _put_row(terms: Floats, k: int, row: int, term: Term) -> None:
+    put(terms, k, row, term.value)
+    put(terms, k, BY_START + row, term.s)
+    put(terms, k, BY_END + row, term.e)
+    put(terms, k, BY_POWER + row, term.p)
+
+
+@inline
+def _put_cell(terms: Floats, k: int, step: CellStep, y: Multipliers) -> None:
+    a, b, c, d = step
+    _put_row(terms, k, at.CELL_BALANCE, a)
+    _put_row(terms, k, at.VOLTAGE_ROW, b)
+    _put_row(terms, k, at.START_CURRENT_ROW, c)
+    _put_row(terms, k, at.END_CURRENT_ROW, d)
+    put(terms, k, SS, y[0] * a.ss + y[1] * b.ss + y[2] * c.ss + y[3] * d.ss)
+    put(terms, k, SE, y[0] * a.se + y[1] * b.se + y[2] * c.se + y[3] * d.se)
+    put(terms, k, SP, y[0] * a.sp + y[1] * b.sp + y[2] * c.sp + y[3] * d.sp)
+    put(terms, k, EE, y[0] * a.ee + y[1] * b.ee + y[2] * c.ee + y[3] * d.ee)
+    put(terms, k, EP, y[0] * a.ep + y[1] * b.ep + y[2] * c.ep + y[3] * d.ep)
+    put(terms, k, PP, y[0] * a.pp + y[1] * b.pp + y[2] * c.pp + y[3] * d.pp)
+
+
+@inline
+def evaluate(plant: Plant, x: StepPoint, y: Multipliers, terms: Floats, k: int) -> None:
+    """Fill `terms[k]`."""
+    power = cell_power(plant, x.power_out, x.power_in)
+    if plant.holds_power:
+        _put_cell(terms, k, held_power_step(plant, x.rate, x.start, x.end, power), y)
+    else:
+        _put_cell(terms, k, one_point_step(plant, x.rate, x.start, x.end, power), y)
+
+    dc = dc_power_for(plant.loss, x.converter)
+    curtailed_dc = plant.pv_on_dc * x.curtailed
+    # eqs. 18 and 19
+    put(terms, k, at.DC_BALANCE, x.power_out - x.power_in + x.dc_source - curtailed_dc - dc.value)
+    put(terms, k, at.AC_BALANCE, x.converter + x.supply - (x.curtailed - curtailed_dc) - x.ac_demand)
+    put(terms, k, DC_SLOPE, dc.slope)
+    put(terms, k, DC_CURVATURE, -y[at.DC_BALANCE] * dc.curvature)
+
+
+@inline
+def end_value(stages: Stages, soc: float) -> float:
+    """Eq. 39."""
+    return soc * (stages.end_slope + 0.5 * stages.end_curvature * soc)
+
+
+@inline
+def end_value_slope(stages: Stages, soc: float) -> float:
+    return stages.end_slope + stages.end_curvature * soc
+
+
+@inline
+def uses(stages: Stages, slot: int) -> bool:
+    return (stages.used >> slot) & 1 == 1
+
+
+@inline
+def uses_row(stages: Stages, row: int) -> bool:
+    return not at.VOLTAGE_ROW <= row <= at.END_CURRENT_ROW or uses(stages, row + at.LIMIT_OFFSET)

@@ -1,0 +1,1 @@
+"""The battery and the site as they behave, second by second."""

@@ -1,0 +1,1 @@
+"""A dynamic programme over stored energy, which chooses among local optima."""

@@ -1,0 +1,55 @@
+"""The kernels that fill Ipopt's vectors and matrices."""
+
+from ivqnlp._support.arrays import Floats, Ints
+from ivqnlp._support.jit import hot_kernel, inline
+from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.program import equations as term
+from ivqnlp.program import index as at
+from ivqnlp.program.index import Stages
+from ivqnlp.solvers.ipopt.sparsity import ABSENT, Scatter
+
+
+@inline
+def _pick(flat: Floats, index_of: Ints, name: int, k: int) -> float:
+    return flat[index_of[name, k]] if index_of[name, k] != ABSENT and len(flat) else 0.0
+
+
+@hot_kernel
+def evaluate_all(
+    plant: Plant, stages: Stages, column_of: Ints, row_of: Ints, x: Floats, y: Floats, terms: Floats
+) -> None:
+    """Fill `terms` at the flat x and, unless it is empty, the flat y."""
+    start = stages.start_soc
+    for k in range(len(terms)):
+        point = term.StepPoint(
+            stages.given[at.RATE, k],
+            stages.given[at.DC_SOURCE, k],
+            stages.given[at.AC_DEMAND, k],
+            start,
+            _pick(x, column_of, at.SOC, k),
+            _pick(x, column_of, at.POWER_OUT, k),
+            _pick(x, column_of, at.POWER_IN, k),
+            _pick(x, column_of, at.CONVERTER, k),
+            _pick(x, column_of, at.CURTAILED, k),
+            _pick(x, column_of, at.IMPORT, k)
+            - _pick(x, column_of, at.EXPORT, k)
+            + _pick(x, column_of, at.UNSERVED, k),
+        )
+        multipliers = (
+            _pick(y, row_of, at.CELL_BALANCE, k),
+            _pick(y, row_of, at.VOLTAGE_ROW, k),
+            _pick(y, row_of, at.START_CURRENT_ROW, k),
+            _pick(y, row_of, at.END_CURRENT_ROW, k),
+            _pick(y, row_of, at.DC_BALANCE, k),
+        )
+        term.evaluate(plant, point, multipliers, terms, k)
+        start = point.end
+
+
+@hot_kernel
+def sum_terms(terms: Floats, scatter: Scatter, out: Floats) -> None:
+    """`terms` is flat."""
+    for n in range(len(out)):
+        out[n] = 0.0
+    for n in range(len(scatter.target)):
+        out[scatter.target[n]] += scatter.factor[n] * terms[scatter.source[n]]

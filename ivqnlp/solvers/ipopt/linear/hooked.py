@@ -1,0 +1,74 @@
+"""What the linear solvers that we plug into Ipopt have in common."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from time import perf_counter
+from typing import Any, ClassVar
+
+from ivqnlp.solvers.ipopt.direct import DirectProblem
+from ivqnlp.solvers.ipopt.guard import Guard
+from ivqnlp.solvers.ipopt.linear.hooks import Slot
+from ivqnlp.solvers.ipopt.options import Options
+from ivqnlp.solvers.ipopt.run import LinearSolver
+
+_thread = threading.local()
+
+
+class HookedSolver(LinearSolver):
+    """Holds a slot for one solve, and takes the calls that Ipopt makes through it in this thread."""
+
+    slot: ClassVar[Slot]
+    routines: ClassVar[tuple[Any, ...]]
+    options: ClassVar[Options]
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.seconds: float = 0.0
+        self._guard: Guard | None = None
+
+    @classmethod
+    def current(cls) -> Any:
+        """The solver of this thread's solve.
+
+        A thread of the host program that asks Ipopt for the slot's own solver while we hold it lands here
+        too. It gets a solver of its own, which stays sound after we let go.
+        """
+        solvers = vars(_thread)
+        if cls.__name__ not in solvers:
+            solvers[cls.__name__] = cls("guest")
+        return solvers[cls.__name__]
+
+    def front_end(self) -> Any:
+        return DirectProblem
+
+    def obstacle(self) -> str | None:
+        """Why it cannot be used here, if so."""
+        return self.slot.obstacle()
+
+    @contextlib.contextmanager
+    def selected(self, options: Options, guard: Guard) -> Iterator[Options]:
+        outer = self.current()
+        self._guard = guard
+        setattr(_thread, type(self).__name__, self)
+        try:
+            with self.slot.holding(*self.routines):
+                yield self.options | options
+        finally:
+            setattr(_thread, type(self).__name__, outer)
+
+    def attempt(self, work: Callable[..., None], *arguments: Any) -> bool:
+        """Time `work`, and tell whether it ended well. No exception may pass into Ipopt."""
+        started = perf_counter()
+        try:
+            work(*arguments)
+        except Exception as error:
+            self.failure = self.failure or error
+            return False
+        except BaseException as error:
+            if self._guard is not None:
+                self._guard.keep(error)
+            return False
+        finally:
+            self.seconds += perf_counter() - started
+        return True

@@ -1,0 +1,153 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import ivqnlp as iv
+from ivqnlp._support.lanes import get, put
+from ivqnlp.splines.evaluation import surface_and_integral_at
+
+
+def python(code, folder=None, **environment):
+    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, env=inherited | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+KERNEL = """
+from typing import NamedTuple
+
+from ivqnlp._support.jit import kernel
+{imports}
+
+class Result(NamedTuple):
+    value: int
+
+@kernel
+def answer():
+    return Result({value})
+"""
+ASK = "from ivqnlp.toy.main import answer; print(answer()[0], 'cached' if answer._cache_hits else 'compiled')"
+
+
+@pytest.fixture
+def toy(tmp_path):
+    """A package of one kernel, beside a copy of the modules that compile and cache it."""
+    package = tmp_path / "ivqnlp"
+    shutil.copytree(Path(iv.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "__init__.py").write_text("")
+    toy = package / "toy"
+    toy.mkdir()
+    (toy / "__init__.py").write_text("from .numbers import VALUE")
+    (toy / "numbers.py").write_text("VALUE = 1")
+    (toy / "main.py").write_text(KERNEL.format(imports="from ivqnlp.toy.numbers import VALUE", value="VALUE"))
+    return toy
+
+
+def ask(toy, code=ASK):
+    home = str(toy.parents[1] / "home")
+    return python(code, toy.parents[1], HOME=home, XDG_CACHE_HOME=home)
+
+
+@pytest.mark.parametrize(
+    ("imports", "value"),
+    [
+        ("from .numbers import VALUE", "VALUE"),
+        ("from ivqnlp.toy import VALUE", "VALUE"),
+        ("import ivqnlp.toy.numbers as n", "n.VALUE"),
+    ],
+)
+def test_the_cache_notices_a_change_in_another_file(toy, imports, value):
+    (toy / "main.py").write_text(KERNEL.format(imports=imports, value=value))
+    assert [ask(toy), ask(toy)] == ["1 compiled", "1 cached"]
+    (toy / "numbers.py").write_text("VALUE = 22")
+    assert ask(toy) == "22 compiled"
+
+
+def test_an_upgrade_between_import_and_first_call_stores_no_old_code(toy):
+    upgrade = f"import ivqnlp.toy.main, pathlib; pathlib.Path(r'{toy}/numbers.py').write_text('VALUE = 22'); "
+    assert [ask(toy, upgrade + ASK), ask(toy)] == ["1 compiled", "22 compiled"]
+
+
+def test_a_failed_write_leaves_no_old_code_in_use(toy):
+    assert ask(toy) == "1 compiled"
+    (toy / "numbers.py").write_text("VALUE = 22")
+    full_disk = "import os\ndef refuse(*_): raise OSError(28, 'full')\nos.replace = refuse\n"
+    assert [ask(toy, full_disk + ASK), ask(toy)] == ["22 compiled", "22 compiled"]
+    assert not list(toy.parents[1].glob("**/*.tmp"))
+
+
+def test_a_renamed_type_or_a_damaged_file_only_costs_a_compile(toy):
+    ask(toy)
+    (toy / "main.py").write_text((toy / "main.py").read_text().replace("Result", "Renamed"))
+    assert ask(toy) == "1 compiled"
+    (stored,) = toy.glob("__pycache__/*.kernel")
+    whole = stored.read_bytes()
+    for damaged in (b"", whole[:-100], whole[:2000] + bytes([whole[2000] ^ 1]) + whole[2001:]):
+        stored.write_bytes(damaged)
+        assert ask(toy) == "1 compiled"
+    assert ask(toy) == "1 cached"
+
+
+def test_it_runs_where_no_cache_can_be_written(toy):
+    # A file in the place of a cache folder stops even root from writing there.
+    (toy / "__pycache__").touch()
+    assert [ask(toy), ask(toy)] == ["1 compiled", "1 cached"]
+    shutil.rmtree(toy.parents[1] / "home")
+    (toy.parents[1] / "home").touch()
+    assert [ask(toy), ask(toy)] == ["1 compiled", "1 compiled"]
+
+
+CHECKS = """
+import numpy as np, pytest
+from ivqnlp._support.jit import hot_kernel, kernel
+from ivqnlp._support.lanes import get, put
+
+first = hot_kernel(lambda values: values[0])
+assert first(np.ones(1)) == 1.0
+with pytest.raises(TypeError, match="first given"):
+    first(np.ones(1, int))
+
+copy = kernel(lambda blocks, source, target: put(blocks, 0, target, get(blocks, 0, source)))
+copy(np.zeros((2, 3, 4)), 0, 2)
+for fields in ((3, 0), (0, 3), (-1, 0)):
+    with pytest.raises(IndexError):
+        copy(np.zeros((2, 3, 4)), *fields)
+print("caught")
+"""
+
+
+def test_the_checked_mode_catches_wrong_types_and_indices():
+    assert python(CHECKS, IVQNLP_CHECKED="1") == "caught"
+
+
+def test_importing_loads_no_heavy_library():
+    assert (
+        python("import ivqnlp, sys; print({'pandas', 'matplotlib', 'cyipopt'} & set(sys.modules))") == "set()"
+    )
+
+
+@numba.njit
+def four_at_once(table, blocks):
+    surface, integral = surface_and_integral_at(table, get(blocks, 0, 0), get(blocks, 0, 1))
+    for n in range(6):
+        put(blocks, 1, n, surface[n])
+        put(blocks, 2, n, integral[n])
+
+
+def test_lanes_give_what_floats_give():
+    table, blocks = iv.cells.nissan_leaf_2013().voltage._table, np.zeros((3, 6, 4))
+    blocks[0, :2] = [-1.0, 0.7, 17.0, 40.0], [200.0, 3.0, -12.0, -90.0]
+    four_at_once(table, blocks)
+    for n in range(4):
+        np.testing.assert_allclose(
+            blocks[1:, :, n], surface_and_integral_at(table, *blocks[0, :2, n]), atol=1e-12
+        )

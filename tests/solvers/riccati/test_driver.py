@@ -1,0 +1,98 @@
+import _thread
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import ivqnlp as iv
+from bench.random_cases import random_case
+from ivqnlp.planning import local
+from ivqnlp.solvers.riccati import driver
+from tests.sites import home_day, leaf_site
+
+FORMULATIONS = [{"scheme": scheme} for scheme in ("safe", "trapezoidal", "forward", "backward")] + [
+    {"model": "pe"}
+]
+SITES = [
+    {},
+    {"pv_bus": "ac", "grid_charging": False, "battery": {"wear_cost_per_kwh": 0.02, "min_soc": 0.1}},
+    {"import_limit_kw": 0, "export_limit_kw": 0, "unserved_price": 2.0, "battery": {"pe_efficiency": 0.9}},
+    {"pv_curtailable": False, "export_limit_kw": 5, "import_limit_kw": 3},
+]
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS, ids=str)
+@pytest.mark.parametrize("options", SITES, ids=str)
+def test_it_reaches_ipopts_optimum(formulation, options):
+    forecast = home_day(45, step_h=np.random.default_rng(0).uniform(0.02, 0.2, 45))
+    ours, ipopts = (
+        iv.solve(
+            leaf_site(**options),
+            forecast,
+            initial_soc=0.6,
+            end=iv.EndValue(0.3),
+            solver=solver,
+            **formulation,
+        )
+        for solver in ("riccati", "ipopt")
+    )
+    assert ours.stats.solver == "riccati"
+    assert ours.objective == pytest.approx(ipopts.objective, abs=1e-5)
+    assert max(ours.stats.primal_residual, ours.stats.dual_residual) < 2e-8
+
+
+@pytest.mark.parametrize("steps", range(1, 10))
+def test_any_number_of_steps_fills_the_blocks_of_four(steps):
+    ours, ipopts = (
+        iv.solve(leaf_site(), home_day(steps), initial_soc=0.6, solver=s) for s in ("riccati", "ipopt")
+    )
+    assert ours.battery_kw == pytest.approx(ipopts.battery_kw, abs=1e-3)
+    assert ours.marginal_value[0] == pytest.approx(ipopts.marginal_value[0], abs=1e-4)
+
+
+def test_it_needs_no_help_on_a_seeded_sample():
+    plans = [
+        iv.solve(*case[:2], solver="riccati", check=False, **case[2]) for case in map(random_case, range(400))
+    ]
+    feasible = [plan for plan in plans if plan.status is not iv.Status.INFEASIBLE]
+    assert len(feasible) > 300
+    assert all(plan.ok for plan in feasible)
+    assert sum(plan.stats.solver == "riccati" for plan in feasible) >= 0.995 * len(feasible)
+
+
+def test_pausing_between_iterations_changes_nothing(monkeypatch):
+    whole = iv.solve(leaf_site(), home_day(96), initial_soc=0.5, solver="riccati")
+    monkeypatch.setattr(driver, "_LONGEST_SLICE_S", 1e-9)
+    sliced = iv.solve(leaf_site(), home_day(96), initial_soc=0.5, solver="riccati")
+    assert sliced.stats.iterations == whole.stats.iterations
+    np.testing.assert_array_equal(sliced.battery_kw, whole.battery_kw)
+
+
+def test_what_it_cannot_solve_goes_to_ipopt(monkeypatch):
+    monkeypatch.setattr(local, "most_iterations", lambda steps: 2)
+    plan = iv.solve(leaf_site(), home_day(), initial_soc=0.5, solver="riccati")
+    assert plan.stats.solver == "ipopt (the first solver did not converge)"
+
+
+def test_without_cyipopt_it_is_the_default(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
+    assert iv.solve(leaf_site(), home_day(), initial_soc=0.5).stats.solver == "riccati"
+    with pytest.raises(iv.InputError, match="trading_block_h needs Ipopt"):
+        iv.solve(leaf_site(trading_block_h=2), home_day(), initial_soc=0.5)
+    monkeypatch.setattr(local, "most_iterations", lambda steps: 2)
+    assert iv.solve(leaf_site(), home_day(), initial_soc=0.5, check=False).status is iv.Status.ITERATION_LIMIT
+
+
+def test_ctrl_c_stops_a_long_solve(monkeypatch):
+    iterate, done = driver.method.iterate, []
+
+    def interrupted(*arguments):
+        threading.Thread(target=_thread.interrupt_main).start()
+        done.append(iterate(*arguments))
+        return done[-1]
+
+    monkeypatch.setattr(driver.method, "iterate", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        iv.solve(leaf_site(), home_day(200_000, step_h=0.25), initial_soc=0.5, solver="riccati")
+    assert driver.method.CONVERGED not in done
