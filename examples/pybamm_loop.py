@@ -24,7 +24,7 @@ SAMPLES = 31  # in each step
 INITIAL_SOC = 0.5
 
 
-class Plant:
+class ScaledSite:
     """One isothermal Doyle-Fuller-Newman cell with the Chen2020 parameters. It starts full."""
 
     def __init__(self, mode: str, cut_offs_v: tuple[float, float], celsius: float = 25.0) -> None:
@@ -61,7 +61,7 @@ def rate_test() -> iv.Cell:
     """The cell as a cycler would find it."""
     sweeps = []
     for current_a in (-3.5, -1.5, -0.25, 0.25, 1.5, 3.0, 5.0):
-        plant = Plant("current", (2.7, 4.25))
+        plant = ScaledSite("current", (2.7, 4.25))
         if current_a < 0:
             plant.hold(0.25, 24)
             plant.hold(0.0, 2)
@@ -81,7 +81,7 @@ def prices() -> iv.Forecast:
 def close_the_loop(cell: iv.Cell, rated_kw: float, celsius: float) -> str:
     site = iv.Site(iv.Battery(cell, CELLS), iv.converters.sunny_boy_storage(rated_kw))
     controller, forecast = iv.Controller(site, end=iv.EndSoc(INITIAL_SOC)), prices()
-    plant = Plant("power", (2.3, 4.4), celsius)  # no protection, so that every overshoot shows
+    plant = ScaledSite("power", (2.3, 4.4), celsius)  # no protection, so that every overshoot shows
     for _ in range(2000):
         drawn_ah, _ = plant.hold(2.0, 0.05, samples=2)
         if drawn_ah[-1] >= (1 - INITIAL_SOC) * cell.capacity_ah:

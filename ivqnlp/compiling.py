@@ -43,7 +43,7 @@ def _rehearsal(
     task = new_task(site, Forecast(0.25, [1.0, 3.0], [2.0, 2.5]), 0.1, CYCLIC, "ivq", "safe")
     plan, _ = plan_task(task, settings, COLD, perf_counter())
     if solver == "riccati":
-        in_slices(task.plant, task.stages, COLD, DEFAULT_TOL, 1, math.inf)
+        in_slices(task.scaled, task.stages, COLD, DEFAULT_TOL, 1, math.inf)
         if ipopt_installed():
             plan_task(renewed(task), settings._replace(solver="ipopt"), COLD, perf_counter())
     find_obstacle(task)

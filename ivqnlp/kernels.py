@@ -17,7 +17,7 @@ from ivqnlp.model import forecast as series_of
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.converter import Converter
 from ivqnlp.model.site import Site
-from ivqnlp.physics.scaled_site import Plant, plant_of
+from ivqnlp.physics.scaled_site import ScaledSite, scale_site
 from ivqnlp.planning.local import beyond_riccati
 from ivqnlp.planning.settings import DEFAULT_TOL
 from ivqnlp.program import directions, outputs
@@ -71,12 +71,12 @@ def loss_table(converter: Converter) -> CurveTable:
 
 
 @check.strict_keywords
-def planner(site: Site, *, model: str = "ivq", scheme: str = "safe") -> Plant:
+def planner(site: Site, *, model: str = "ivq", scheme: str = "safe") -> ScaledSite:
     """The first argument of `solve_riccati`."""
     check_formulation(site, CYCLIC, model, scheme)
     if link := beyond_riccati(site):
         raise InputError(f"The Riccati solver does not cover {link}. Use solve, which hands it to Ipopt.")
-    return plant_of(site, model, scheme)
+    return scale_site(site, model, scheme)
 
 
 @inner
@@ -93,7 +93,7 @@ def _copy_series(values: Floats, series: Floats, row: int) -> None:
 
 @kernel
 def solve_riccati(
-    planner: Plant,
+    planner: ScaledSite,
     step_h: Floats,
     buy_price: Floats,
     sell_price: Floats,

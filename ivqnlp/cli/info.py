@@ -34,22 +34,22 @@ def _version(name: str) -> str:
 
 def _solver_rows(hsllib: str | None) -> list[tuple[str, str]]:
     from ivqnlp.solvers.ipopt import library
-    from ivqnlp.solvers.ipopt.linear import selection as linear_solvers
+    from ivqnlp.solvers.ipopt.linear import selection
 
     try:
         cyipopt = library.load_cyipopt()
     except InputError as error:
         return [("Solvers", "riccati"), ("Missing", f"ipopt: {error}")]
-    working = linear_solvers.working(hsllib)
+    working = selection.working(hsllib)
     rows = [
         ("cyipopt", cyipopt.__version__),
         ("Ipopt", ".".join(map(str, library.ipopt_version()))),
         ("Solvers", "ipopt, riccati" if working else "riccati"),
     ]
     if working:
-        rows.append(("Linear", f"{', '.join(working)}; auto takes {linear_solvers.resolve('auto', hsllib)}"))
+        rows.append(("Linear", f"{', '.join(working)}; auto takes {selection.resolve('auto', hsllib)}"))
     missing = defaultdict(list)
-    for name in linear_solvers.SOLVERS:
+    for name in selection.SOLVERS:
         if name not in working:
-            missing[linear_solvers.obstacle(name, hsllib)].append(name)
+            missing[selection.obstacle(name, hsllib)].append(name)
     return rows + [("Missing", f"{', '.join(names)}: {why}") for why, names in missing.items()]

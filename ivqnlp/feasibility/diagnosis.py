@@ -5,7 +5,6 @@ import numpy as np
 from ivqnlp.errors import InfeasibleError
 from ivqnlp.feasibility import reach
 from ivqnlp.model.forecast import BUY_PRICE, SELL_PRICE, later
-from ivqnlp.program import index as at
 from ivqnlp.program.task import Task
 
 _SWAMPING = 1e6
@@ -23,10 +22,10 @@ _BATTERY_LIMITS = {
 
 def find_obstacle(task: Task) -> InfeasibleError | None:
     """The error for the first step that no plan can meet, if there is one that reachability can show."""
-    step, cause, direction, shortfall = reach.first_obstacle(task.plant, task.stages)
+    step, cause, direction, shortfall = reach.first_obstacle(task.scaled, task.stages)
     if cause == reach.NOTHING:
         return None
-    kw = shortfall * task.plant.power_kw
+    kw = shortfall * task.scaled.power_kw
     kwh = kw * float(task.forecast.step_h[step])
     if cause == reach.END_TARGET:
         return end_out_of_reach(task, kwh)
@@ -61,7 +60,7 @@ def unmet_step(
 def swamping_note(task: Task) -> str | None:
     """The solver's tolerance is relative to the dearest thing, so a huge penalty blurs the bill."""
     prices = task.forecast._table[BUY_PRICE : SELL_PRICE + 1]
-    if 0.0 < _SWAMPING * np.abs(prices).max() < task.plant.unserved_price:
+    if 0.0 < _SWAMPING * np.abs(prices).max() < task.scaled.unserved_price:
         return (
             "unserved_price is over a million times the prices, so the bill may not be the lowest. Lower it."
         )
@@ -72,7 +71,7 @@ def end_out_of_reach(task: Task, kwh: float) -> InfeasibleError:
     step = len(task.forecast) - 1
     message = (
         f"No feasible plan: after {_when(task, step)} the battery is at best {kwh:.4g} kWh short of "
-        f"the end SOC of {task.stages.lower[at.SOC, -1]:.4g} that {type(task.end).__name__} asks for. "
+        f"the end SOC of {task.stages.lower[ix.SOC, -1]:.4g} that {type(task.end).__name__} asks for. "
         "Ask for less, lengthen the horizon, or use EndValue."
     )
     return InfeasibleError(message, step, "end", kwh, "kWh")
@@ -86,7 +85,7 @@ def recovery_note(task: Task) -> str:
         place = f"is above max_soc ({battery.max_soc:g})"
     else:
         place = (
-            "rests below min_voltage_v" if soc < task.plant.min_resting_soc else "rests above max_voltage_v"
+            "rests below min_voltage_v" if soc < task.scaled.min_resting_soc else "rests above max_voltage_v"
         )
     if steps > len(task.forecast):
         outlook = "goes no further out, but the horizon may end before it is back"

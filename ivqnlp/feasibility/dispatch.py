@@ -6,8 +6,8 @@ from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, inline, inner, kernel
 from ivqnlp.physics.cell_step import step_between
 from ivqnlp.physics.converter import ac_power_for, dc_power_for
-from ivqnlp.physics.scaled_site import Plant
-from ivqnlp.program import index as at
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 
 TOLERANCE = 1e-9
@@ -30,113 +30,113 @@ def clip(value: float, lowest: float, highest: float) -> float:
 
 @inline
 def net_import_range(lower: Floats, upper: Floats, k: int) -> tuple[float, float]:
-    return lower[at.IMPORT, k] - upper[at.EXPORT, k], upper[at.IMPORT, k]
+    return lower[ix.IMPORT, k] - upper[ix.EXPORT, k], upper[ix.IMPORT, k]
 
 
 @inline
-def converter_range(plant: Plant, stages: Stages, k: int, shedding: bool) -> tuple[float, float]:
+def converter_range(scaled: ScaledSite, stages: Stages, k: int, shedding: bool) -> tuple[float, float]:
     """The AC power that the AC bus can take from the converter, before the converter's own rating."""
     least, most = net_import_range(stages.lower, stages.upper, k)
-    demand = stages.given[at.AC_DEMAND, k]
-    shed = stages.upper[at.UNSERVED, k] if shedding else 0.0
-    spilled = stages.upper[at.CURTAILED, k] if shedding or plant.pv_curtailable else 0.0
-    return demand - most - shed, demand - least + (1.0 - plant.pv_on_dc) * spilled
+    demand = stages.given[ix.AC_DEMAND, k]
+    shed = stages.upper[ix.UNSERVED, k] if shedding else 0.0
+    spilled = stages.upper[ix.CURTAILED, k] if shedding or scaled.pv_curtailable else 0.0
+    return demand - most - shed, demand - least + (1.0 - scaled.pv_on_dc) * spilled
 
 
 @inner
-def battery_power_range(plant: Plant, stages: Stages, k: int, shedding: bool) -> tuple[float, float]:
+def battery_power_range(scaled: ScaledSite, stages: Stages, k: int, shedding: bool) -> tuple[float, float]:
     """The least and the most power that the site can take from the battery, with or without shedding."""
-    least, most = converter_range(plant, stages, k, shedding)
-    lowest, highest = stages.lower[at.CONVERTER, k], stages.upper[at.CONVERTER, k]
-    source = stages.given[at.DC_SOURCE, k]
-    spilled = stages.upper[at.CURTAILED, k] if shedding or plant.pv_curtailable else 0.0
+    least, most = converter_range(scaled, stages, k, shedding)
+    lowest, highest = stages.lower[ix.CONVERTER, k], stages.upper[ix.CONVERTER, k]
+    source = stages.given[ix.DC_SOURCE, k]
+    spilled = stages.upper[ix.CURTAILED, k] if shedding or scaled.pv_curtailable else 0.0
     return (
-        dc_power_for(plant.loss, clip(least, lowest, highest)).value - source,
-        dc_power_for(plant.loss, clip(most, lowest, highest)).value - source + plant.pv_on_dc * spilled,
+        dc_power_for(scaled.loss, clip(least, lowest, highest)).value - source,
+        dc_power_for(scaled.loss, clip(most, lowest, highest)).value - source + scaled.pv_on_dc * spilled,
     )
 
 
 @inline
 def grid_cost(stages: Stages, k: int, net_import: float) -> float:
-    return net_import * stages.given[at.BUY if net_import > 0.0 else at.SELL, k]
+    return net_import * stages.given[ix.BUY if net_import > 0.0 else ix.SELL, k]
 
 
 @inline
-def _converter_at(plant: Plant, dc: float) -> float:
-    return plant.idle if dc == 0.0 else ac_power_for(plant.loss, dc)
+def _converter_at(scaled: ScaledSite, dc: float) -> float:
+    return scaled.idle if dc == 0.0 else ac_power_for(scaled.loss, dc)
 
 
 @inner
-def dispatch(plant: Plant, stages: Stages, k: int, power: float) -> Dispatch:
+def dispatch(scaled: ScaledSite, stages: Stages, k: int, power: float) -> Dispatch:
     """The cheapest curtailment, shedding and grid exchange around a battery power."""
     lower, upper, cost = stages.lower, stages.upper, stages.cost
-    demand, source = stages.given[at.AC_DEMAND, k], stages.given[at.DC_SOURCE, k]
-    on_dc = plant.pv_on_dc * upper[at.CURTAILED, k]
-    on_ac = upper[at.CURTAILED, k] - on_dc
+    demand, source = stages.given[ix.AC_DEMAND, k], stages.given[ix.DC_SOURCE, k]
+    on_dc = scaled.pv_on_dc * upper[ix.CURTAILED, k]
+    on_ac = upper[ix.CURTAILED, k] - on_dc
 
     # What the AC bus needs from outside, with the least and with the most curtailment.
-    uncurtailed = _converter_at(plant, power + source)
-    least_ac = _converter_at(plant, power + source - on_dc) if on_dc > 0.0 else uncurtailed
-    most_ac = clip(upper[at.CONVERTER, k], least_ac, uncurtailed)
-    least_ac = clip(lower[at.CONVERTER, k], least_ac, most_ac)
+    uncurtailed = _converter_at(scaled, power + source)
+    least_ac = _converter_at(scaled, power + source - on_dc) if on_dc > 0.0 else uncurtailed
+    most_ac = clip(upper[ix.CONVERTER, k], least_ac, uncurtailed)
+    least_ac = clip(lower[ix.CONVERTER, k], least_ac, most_ac)
     least_need, most_need = demand - most_ac, demand - least_ac + on_ac
-    excess = max(most_ac - upper[at.CONVERTER, k], lower[at.CONVERTER, k] - least_ac, 0.0)
+    excess = max(most_ac - upper[ix.CONVERTER, k], lower[ix.CONVERTER, k] - least_ac, 0.0)
 
     least_net, most_net = net_import_range(lower, upper, k)
-    low = clip(least_net, least_need - upper[at.UNSERVED, k], most_need)
-    high = clip(most_net, least_need - upper[at.UNSERVED, k], most_need)
+    low = clip(least_net, least_need - upper[ix.UNSERVED, k], most_need)
+    high = clip(most_net, least_need - upper[ix.UNSERVED, k], most_need)
     excess = max(excess, low - most_net, least_net - high)
 
     # The cost is linear in the net import between these points. A tie goes to the least curtailment.
     best, net = 0.0, 0.0
     for n, corner in enumerate((least_need, 0.0, low, high)):
         trial = clip(corner, low, high)
-        penalty = cost[at.UNSERVED, k] if trial < least_need else cost[at.CURTAILED, k]
+        penalty = cost[ix.UNSERVED, k] if trial < least_need else cost[ix.CURTAILED, k]
         trial_cost = grid_cost(stages, k, trial) + penalty * abs(trial - least_need)
         if n == 0 or trial_cost < best:
             best, net = trial_cost, trial
 
     unserved, curtailed = max(least_need - net, 0.0), max(net - least_need, 0.0)
-    ac = most_ac - plant.pv_on_dc * curtailed
+    ac = most_ac - scaled.pv_on_dc * curtailed
     if ac < uncurtailed:
-        curtailed = power + source - dc_power_for(plant.loss, ac).value
-    total = grid_cost(stages, k, net) + cost[at.UNSERVED, k] * unserved + cost[at.CURTAILED, k] * curtailed
-    return Dispatch(total + cost[at.POWER_OUT, k] * abs(power), ac, curtailed, net, unserved, excess)
+        curtailed = power + source - dc_power_for(scaled.loss, ac).value
+    total = grid_cost(stages, k, net) + cost[ix.UNSERVED, k] * unserved + cost[ix.CURTAILED, k] * curtailed
+    return Dispatch(total + cost[ix.POWER_OUT, k] * abs(power), ac, curtailed, net, unserved, excess)
 
 
 @inner
 def place(stages: Stages, k: int, soc: float, power: float, flows: Dispatch, x: Floats) -> None:
     """Write one step's variables."""
-    x[at.SOC, k] = soc
-    x[at.POWER_IN, k] = max(-power, 0.0) if stages.lower[at.POWER_OUT, k] == 0.0 else 0.0
-    x[at.POWER_OUT, k] = power + x[at.POWER_IN, k]
-    x[at.CONVERTER, k] = flows.converter
-    x[at.CURTAILED, k] = flows.curtailed
-    x[at.EXPORT, k] = max(-flows.net_import, 0.0) if stages.upper[at.EXPORT, k] > 0.0 else 0.0
-    x[at.IMPORT, k] = flows.net_import + x[at.EXPORT, k]
-    x[at.UNSERVED, k] = flows.unserved
+    x[ix.SOC, k] = soc
+    x[ix.POWER_IN, k] = max(-power, 0.0) if stages.lower[ix.POWER_OUT, k] == 0.0 else 0.0
+    x[ix.POWER_OUT, k] = power + x[ix.POWER_IN, k]
+    x[ix.CONVERTER, k] = flows.converter
+    x[ix.CURTAILED, k] = flows.curtailed
+    x[ix.EXPORT, k] = max(-flows.net_import, 0.0) if stages.upper[ix.EXPORT, k] > 0.0 else 0.0
+    x[ix.IMPORT, k] = flows.net_import + x[ix.EXPORT, k]
+    x[ix.UNSERVED, k] = flows.unserved
 
 
 @kernel
-def fill_from_path(plant: Plant, stages: Stages, soc: Floats, x: Floats) -> None:
+def fill_from_path(scaled: ScaledSite, stages: Stages, soc: Floats, x: Floats) -> None:
     """Fill x with the cheapest operation that ends each step at the given SOC."""
     start = stages.start_soc
     for k in range(len(soc)):
         power, voltage, start_current, end_current = step_between(
-            plant, stages.given[at.RATE, k], start, soc[k]
+            scaled, stages.given[ix.RATE, k], start, soc[k]
         )
-        x[at.VOLTAGE, k], x[at.START_CURRENT, k], x[at.END_CURRENT, k] = voltage, start_current, end_current
-        place(stages, k, soc[k], power, dispatch(plant, stages, k, power), x)
+        x[ix.VOLTAGE, k], x[ix.START_CURRENT, k], x[ix.END_CURRENT, k] = voltage, start_current, end_current
+        place(stages, k, soc[k], power, dispatch(scaled, stages, k, power), x)
         start = soc[k]
 
 
 @hot_kernel
-def idle_cost(plant: Plant, stages: Stages) -> float:
+def idle_cost(scaled: ScaledSite, stages: Stages) -> float:
     """The cost of leaving the battery alone, before the end value; infinite if that breaks a limit."""
     total = 0.0
     for k in range(stages.lower.shape[1]):
-        flows = dispatch(plant, stages, k, 0.0)
-        soc_fits = stages.lower[at.SOC, k] <= stages.start_soc <= stages.upper[at.SOC, k]
+        flows = dispatch(scaled, stages, k, 0.0)
+        soc_fits = stages.lower[ix.SOC, k] <= stages.start_soc <= stages.upper[ix.SOC, k]
         if flows.excess > TOLERANCE or not soc_fits:
             return float("inf")
         total += flows.cost

@@ -26,7 +26,7 @@ _THETA = {"trapezoidal": 0.5, "forward": 0.0, "backward": 1.0}
 SCHEMES = ("safe", *_THETA)
 
 
-class Plant(NamedTuple):
+class ScaledSite(NamedTuple):
     """Voltage is in units of `nominal_v`, power of `power_kw`, and current of their ratio."""
 
     surface: SurfaceTable  # voltage by SOC and power if `holds_power`, else by SOC and current
@@ -63,7 +63,7 @@ class Plant(NamedTuple):
 
 
 @functools.lru_cache(maxsize=128)
-def plant_of(site: Site, model: str, scheme: str) -> Plant:
+def scale_site(site: Site, model: str, scheme: str) -> ScaledSite:
     battery, cell, converter = site.battery, site.battery.cell, site.converter
     volts = cell.nominal_voltage_v
     kw_per_amp = battery.cell_count * volts / 1000.0
@@ -85,7 +85,7 @@ def plant_of(site: Site, model: str, scheme: str) -> Plant:
         power_range = lowest_w / (amps * volts), highest_w / (amps * volts)
         resting_range = _resting_soc_range(battery)
 
-    return Plant(
+    return ScaledSite(
         surface=surface,
         loss=scaled_curve(loss, power_kw, power_kw),
         holds_power=holds_power,

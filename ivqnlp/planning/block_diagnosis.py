@@ -12,7 +12,7 @@ from ivqnlp.feasibility import diagnosis
 from ivqnlp.model.end import EndValue
 from ivqnlp.planning.local import Effort, local_optimum
 from ivqnlp.planning.settings import Settings
-from ivqnlp.program import index as at
+from ivqnlp.program import index as ix
 from ivqnlp.program import outputs
 from ivqnlp.program.start import COLD
 from ivqnlp.program.task import Task, new_task
@@ -26,7 +26,7 @@ def block_obstacle(
     forecast, soc = task.forecast, task.stages.start_soc
     price = 1e3 * max(np.abs(forecast.buy_price).max(), np.abs(forecast.sell_price).max(), 1e-3)
     site = dataclasses.replace(task.site, unserved_price=price, demand_charge=None)
-    noticeable_kw, own_effort = 1e-5 * task.plant.power_kw, Effort(deadline)
+    noticeable_kw, own_effort = 1e-5 * task.scaled.power_kw, Effort(deadline)
 
     @functools.cache
     def least_shedding(steps: int, end_price: float = 0.0) -> tuple[Floats, Floats, float] | None:
@@ -63,5 +63,5 @@ def block_obstacle(
         )
     if stop < len(forecast) or (filled := least_shedding(stop, 0.03 * price)) is None:
         return known
-    short_kwh = (task.stages.lower[at.SOC, -1] - filled[2]) * task.plant.energy_kwh
+    short_kwh = (task.stages.lower[ix.SOC, -1] - filled[2]) * task.scaled.energy_kwh
     return diagnosis.end_out_of_reach(task, short_kwh) if short_kwh > 0.0 else known

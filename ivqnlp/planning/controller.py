@@ -9,7 +9,7 @@ from ivqnlp.compiling import rehearse
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
-from ivqnlp.physics.scaled_site import plant_of
+from ivqnlp.physics.scaled_site import scale_site
 from ivqnlp.planning.fallback import fallback_plan
 from ivqnlp.planning.plan import Plan
 from ivqnlp.planning.settings import DEFAULT_TOL, checked_settings
@@ -56,7 +56,7 @@ class Controller:
     def site(self, site: Site) -> None:
         check_formulation(site, self._end, self._model, self._scheme)
         check_coverage(site, self._settings)
-        plant_of(site, self._model, self._scheme)  # so that `step` need not build the tables
+        scale_site(site, self._model, self._scheme)  # so that `step` need not build the tables
         self._site = site
 
     def reset(self) -> None:

@@ -8,7 +8,7 @@ from ivqnlp.planning.local import appraise
 from ivqnlp.planning.plan import Plan
 from ivqnlp.planning.solving import new_plan
 from ivqnlp.planning.strategy import point_on_path
-from ivqnlp.program import index as at
+from ivqnlp.program import index as ix
 from ivqnlp.program.outputs import ACCEPTED_VIOLATION, MARGINAL_VALUE
 from ivqnlp.program.task import new_task
 from ivqnlp.solvers.status import Status
@@ -20,12 +20,12 @@ def fallback_plan(failed: Plan, soc: float, end: End, last: Plan | None, age_h: 
     end = end if isinstance(end, EndValue) else EndValue(0.0)
     no_worse = np.full(len(failed.forecast), soc)
     task = new_task(failed.site, failed.forecast, soc, end, failed.model, failed.scheme, no_worse)
-    plant, stages = task.plant, task.stages
+    scaled, stages = task.scaled, task.stages
     wanted_kw = np.empty(0)
     if last is not None and age_h >= 0.0:
         wanted_kw = remaining_power(last.forecast, last.battery_kw, task.forecast, age_h)
     path = np.empty(len(task.forecast))
-    followed = safest_path(plant, stages, wanted_kw / plant.power_kw, path)
+    followed = safest_path(scaled, stages, wanted_kw / scaled.power_kw, path)
     notes = list(failed.notes)
     if followed:
         notes.append(f"This follows the last plan for {followed} step(s), then idles.")
@@ -35,10 +35,12 @@ def fallback_plan(failed: Plan, soc: float, end: End, last: Plan | None, age_h: 
     # Where even that breaks a limit of the site, show the true flows rather than hide them.
     point = point_on_path(task, path)
     outside = np.maximum(stages.lower - point.x, point.x - stages.upper)
-    excess = outside[at.CONVERTER : at.VARIABLES].max(axis=0)
+    excess = outside[ix.CONVERTER : ix.VARIABLES].max(axis=0)
     if excess.max() > ACCEPTED_VIOLATION:
         step = int(np.argmax(excess > ACCEPTED_VIOLATION))
-        notes.append(f"Step {step} is {excess[step] * plant.power_kw:.4g} kW over a grid or converter limit.")
+        notes.append(
+            f"Step {step} is {excess[step] * scaled.power_kw:.4g} kW over a grid or converter limit."
+        )
     if task.site.trading_block_h is not None:
         notes.append("The grid exchange may vary within a trading block.")
     np.minimum(stages.lower, point.x, out=stages.lower)

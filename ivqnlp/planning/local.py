@@ -12,7 +12,7 @@ from ivqnlp.model.site import Site
 from ivqnlp.physics.bill import demand_cost, trading_blocks
 from ivqnlp.planning.settings import Settings
 from ivqnlp.program import directions, outputs
-from ivqnlp.program import index as at
+from ivqnlp.program import index as ix
 from ivqnlp.program.equations import uses
 from ivqnlp.program.index import Iterate
 from ivqnlp.program.stages import new_iterate
@@ -20,7 +20,7 @@ from ivqnlp.program.start import COLD, Guess, start_from
 from ivqnlp.program.task import Task
 from ivqnlp.solvers.ipopt.driver import solve_ipopt
 from ivqnlp.solvers.ipopt.problem import Problem
-from ivqnlp.solvers.riccati.driver import most_iterations, solve_riccati
+from ivqnlp.solvers.riccati.driver import most_iterations, run_riccati
 from ivqnlp.solvers.status import Status
 
 _WARM_SHARE = 0.999
@@ -65,15 +65,15 @@ def local_optimum(
     task: Task, solver: str, settings: Settings, guess: Guess, effort: Effort
 ) -> Solution | None:
     """A checked local optimum, or None with the reason in `effort`."""
-    if guess is not COLD and uses(task.stages, at.DIRECTIONS):
-        directions.settle(task.plant, task.stages, _point_at(task, guess).x, 0)
+    if guess is not COLD and uses(task.stages, ix.DIRECTIONS):
+        directions.settle(task.scaled, task.stages, _point_at(task, guess).x, 0)
     run = _riccati_pass if solver == "riccati" else _ipopt_pass
     for passes in range(1, directions.MOST_PASSES + 1):
         point = run(task, settings, guess, effort)
         if effort.status is not Status.SOLVED:
             return None
         if not (
-            uses(task.stages, at.DIRECTIONS) and directions.settle(task.plant, task.stages, point.x, passes)
+            uses(task.stages, ix.DIRECTIONS) and directions.settle(task.scaled, task.stages, point.x, passes)
         ):
             break
         guess = guess_from(task, point)
@@ -87,12 +87,12 @@ def local_optimum(
 
 
 def guess_from(task: Task, point: Iterate, share: float = _WARM_SHARE) -> Guess:
-    return Guess(point, task.stages.given[at.RATE].copy(), task.stages.money, share)
+    return Guess(point, task.stages.given[ix.RATE].copy(), task.stages.money, share)
 
 
 def appraise(task: Task, point: Iterate) -> Solution:
     table = zeros(outputs.OUTPUTS, point.x.shape[1] + 1)
-    summary = outputs.write_outputs(task.plant, task.stages, task.forecast._table, point, table)
+    summary = outputs.write_outputs(task.scaled, task.stages, task.forecast._table, point, table)
     cost = summary.energy_bill
     if task.site.demand_charge is not None:
         cost += demand_cost(task.site.demand_charge, task.forecast, table[outputs.IMPORT_KW, :-1])
@@ -100,7 +100,7 @@ def appraise(task: Task, point: Iterate) -> Solution:
     if task.site.trading_block_h is not None:
         same_block = np.diff(trading_blocks(task.forecast, task.site.trading_block_h)) == 0
         change_kw = np.diff(table[outputs.IMPORT_KW, :-1] - table[outputs.EXPORT_KW, :-1])[same_block]
-        violation = float(np.max(np.abs(change_kw) / task.plant.power_kw, initial=violation))
+        violation = float(np.max(np.abs(change_kw) / task.scaled.power_kw, initial=violation))
     return Solution(
         point, table, cost, cost + summary.other_costs, violation, summary.shed_kwh, summary.variables
     )
@@ -116,14 +116,14 @@ def beyond_riccati(site: Site) -> str | None:
 def _point_at(task: Task, guess: Guess) -> Iterate:
     """The guess itself, moved along in time, or the cold point."""
     point = new_iterate(len(task.forecast))
-    start_from(task.plant, task.stages, guess if guess is COLD else guess._replace(share=1.0), point)
+    start_from(task.scaled, task.stages, guess if guess is COLD else guess._replace(share=1.0), point)
     return point
 
 
 def _riccati_pass(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Iterate:
     began = perf_counter()
     most = most_iterations(len(task.forecast)) // (_WARM_PATIENCE if guess.share == _WARM_SHARE else 1)
-    result = solve_riccati(task.plant, task.stages, guess, settings.tol, most, effort.deadline)
+    result = run_riccati(task.scaled, task.stages, guess, settings.tol, most, effort.deadline)
     effort.status, effort.dual_residual = result.status, result.dual_residual
     effort.message = "it did not converge"
     effort.iterations += result.iterations

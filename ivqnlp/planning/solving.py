@@ -16,7 +16,7 @@ from ivqnlp.planning.local import Effort, Solution, beyond_riccati, guess_from
 from ivqnlp.planning.plan import Plan, Stats, assembled
 from ivqnlp.planning.settings import DEFAULT_TOL, Settings, checked_settings
 from ivqnlp.planning.strategy import Outcome, best_outcome, check_coverage
-from ivqnlp.program import index as at
+from ivqnlp.program import index as ix
 from ivqnlp.program import outputs
 from ivqnlp.program.equations import uses
 from ivqnlp.program.start import COLD, Guess
@@ -103,7 +103,7 @@ def new_plan(
         table = solution.table
         if task.recovery_steps and status is Status.SOLVED:
             notes += (diagnosis.recovery_note(task),)
-        if task.plant.unserved_price and (note := diagnosis.swamping_note(task)):
+        if task.scaled.unserved_price and (note := diagnosis.swamping_note(task)):
             notes += (note,)
         if solution.shed_kwh:
             notes += (f"{solution.shed_kwh:.4g} kWh of load, or of PV that cannot be curtailed, is shed.",)
@@ -138,7 +138,7 @@ def shifted_guess(plan: Plan, task: Task, elapsed_h: float) -> Guess:
     guess = plan._iterate
     if guess.share == 0.0 or elapsed_h < 0.0:
         return COLD
-    return Guess(*guess[:-1], elapsed_h * task.plant.power_kw / task.plant.energy_kwh)
+    return Guess(*guess[:-1], elapsed_h * task.scaled.power_kw / task.scaled.energy_kwh)
 
 
 def _search_notes(outcome: Outcome, settings: Settings) -> tuple[str, ...]:
@@ -146,7 +146,7 @@ def _search_notes(outcome: Outcome, settings: Settings) -> tuple[str, ...]:
     if settings.search == "global":
         cut_short = "time_limit_s ran out before the grid search ended. This is the local optimum."
         return (cut_short,) if outcome.search_grid is None else ()
-    if uses(task.stages, at.DIRECTIONS) and not beyond_riccati(task.site):
+    if uses(task.stages, ix.DIRECTIONS) and not beyond_riccati(task.site):
         steps = np.count_nonzero(task.forecast.sell_price > task.forecast.buy_price)
         if steps:
             return (
@@ -162,7 +162,7 @@ def _stats(outcome: Outcome, effort: Effort) -> Stats:
     if by_ipopt and effort.size:
         size = effort.size
     else:
-        limits = (task.stages.used >> at.VARIABLES & 0b111).bit_count()
+        limits = (task.stages.used >> ix.VARIABLES & 0b111).bit_count()
         size = solution.variables if solution else 0, (_BALANCES + limits) * len(task.forecast), None
     return assembled(
         Stats,

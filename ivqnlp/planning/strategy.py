@@ -23,7 +23,7 @@ from ivqnlp.planning.local import (
 )
 from ivqnlp.planning.recovery import with_feasible_recovery
 from ivqnlp.planning.settings import Settings
-from ivqnlp.program import index as at
+from ivqnlp.program import index as ix
 from ivqnlp.program.equations import end_value
 from ivqnlp.program.index import Iterate
 from ivqnlp.program.stages import new_iterate
@@ -99,7 +99,7 @@ def _local(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Outc
     if solver == "riccati":
         attempts.append(("ipopt", COLD, "the first solver did not converge"))
 
-    idle = idle_cost(task.plant, task.stages)
+    idle = idle_cost(task.scaled, task.stages)
     obstacle = None
     for n, (solver, start, reason) in enumerate(attempts):
         if n and solver == "ipopt" and not ipopt_installed():
@@ -119,7 +119,7 @@ def _local(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Outc
         if n == 0 and idle == math.inf:
             obstacle = diagnosis.find_obstacle(task)
         # The paper's rules can reach further from a worse start, so for them an obstacle is no proof.
-        if obstacle is not None and (task.plant.holds_power or task.plant.is_bucket):
+        if obstacle is not None and (task.scaled.holds_power or task.scaled.is_bucket):
             break
 
     if obstacle is not None:
@@ -147,14 +147,14 @@ def _no_worse_than_idle(outcome: Outcome, settings: Settings, effort: Effort) ->
 def _with_grid_search(local: Outcome, settings: Settings, effort: Effort) -> Outcome:
     task = renewed(local.task)
     began = perf_counter()
-    path = search_grid(task.plant, task.stages, effort.deadline)
+    path = search_grid(task.scaled, task.stages, effort.deadline)
     effort.spend("search", perf_counter() - began)
     if path is None:
         return local
     point = point_on_path(task, path.soc)
-    dearest = np.abs(task.stages.given[at.BUY :]).max()
-    point.y[[at.CELL_BALANCE, at.DC_BALANCE, at.AC_BALANCE]] = np.clip(
-        path.slope / task.stages.given[at.RATE], -dearest, dearest
+    dearest = np.abs(task.stages.given[ix.BUY :]).max()
+    point.y[[ix.CELL_BALANCE, ix.DC_BALANCE, ix.AC_BALANCE]] = np.clip(
+        path.slope / task.stages.given[ix.RATE], -dearest, dearest
     )
     found = _polish(task, point, local.solver, settings, effort)
     if local.solution is None:
@@ -168,7 +168,7 @@ def _with_grid_search(local: Outcome, settings: Settings, effort: Effort) -> Out
 def point_on_path(task: Task, soc: Floats) -> Iterate:
     """The cheapest operation that ends each step at `soc`, with no multipliers."""
     point = new_iterate(len(soc))
-    fill_from_path(task.plant, task.stages, soc, point.x)
+    fill_from_path(task.scaled, task.stages, soc, point.x)
     return point
 
 

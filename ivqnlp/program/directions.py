@@ -3,8 +3,8 @@
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel
 from ivqnlp.physics.cell_step import cell_power
-from ivqnlp.physics.scaled_site import Plant
-from ivqnlp.program import index as at
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 
 MOST_PASSES = 30
@@ -13,7 +13,7 @@ _NOTICEABLE = 1e-6
 
 
 @hot_kernel
-def settle(plant: Plant, stages: Stages, x: Floats, passes: int) -> bool:
+def settle(scaled: ScaledSite, stages: Stages, x: Floats, passes: int) -> bool:
     """Adapt the stages to the directions that x takes. If anything changed, they must be solved again.
 
     Where selling pays more than buying, the step is priced by one of the two; the other can only be
@@ -23,19 +23,19 @@ def settle(plant: Plant, stages: Stages, x: Floats, passes: int) -> bool:
     given, cost = stages.given, stages.cost
     changed = burns = False
     for k in range(x.shape[1]):
-        net = x[at.IMPORT, k] - x[at.EXPORT, k]
-        if given[at.SELL, k] > given[at.BUY, k] and abs(net) > _NOTICEABLE:
-            price = given[at.BUY if net > 0.0 else at.SELL, k]
-            changed |= price != cost[at.IMPORT, k]
-            cost[at.IMPORT, k], cost[at.EXPORT, k] = price, -price
-        burnt = (plant.out_factor - plant.in_factor) * min(x[at.POWER_OUT, k], x[at.POWER_IN, k])
+        net = x[ix.IMPORT, k] - x[ix.EXPORT, k]
+        if given[ix.SELL, k] > given[ix.BUY, k] and abs(net) > _NOTICEABLE:
+            price = given[ix.BUY if net > 0.0 else ix.SELL, k]
+            changed |= price != cost[ix.IMPORT, k]
+            cost[ix.IMPORT, k], cost[ix.EXPORT, k] = price, -price
+        burnt = (scaled.out_factor - scaled.in_factor) * min(x[ix.POWER_OUT, k], x[ix.POWER_IN, k])
         burns |= burnt > 0.1 * _NOTICEABLE
 
     if burns and passes > 0:  # a starting point, at pass 0, has both directions open on purpose
         for k in range(x.shape[1]):
             # Burning tends to move to the next step, so in the end every step gets one direction.
-            if min(x[at.POWER_OUT, k], x[at.POWER_IN, k]) > 0.1 * _NOTICEABLE or passes > _PATIENT_PASSES:
-                discharges = cell_power(plant, x[at.POWER_OUT, k], x[at.POWER_IN, k]) > 0.0
-                if stages.upper[at.POWER_OUT if discharges else at.POWER_IN, k] > 0.0:
-                    stages.upper[at.POWER_IN if discharges else at.POWER_OUT, k] = 0.0
+            if min(x[ix.POWER_OUT, k], x[ix.POWER_IN, k]) > 0.1 * _NOTICEABLE or passes > _PATIENT_PASSES:
+                discharges = cell_power(scaled, x[ix.POWER_OUT, k], x[ix.POWER_IN, k]) > 0.0
+                if stages.upper[ix.POWER_OUT if discharges else ix.POWER_IN, k] > 0.0:
+                    stages.upper[ix.POWER_IN if discharges else ix.POWER_OUT, k] = 0.0
     return changed or burns

@@ -7,12 +7,12 @@ from ivqnlp._support.jit import inline
 from ivqnlp._support.lanes import put
 from ivqnlp.physics.cell_step import CellStep, Term, cell_power, held_power_step, one_point_step
 from ivqnlp.physics.converter import dc_power_for
-from ivqnlp.physics.scaled_site import Plant
-from ivqnlp.program import index as at
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 
 # Columns of `terms[step]`. It begins with the value of each row.
-BY_START = at.ROWS  # + row: the derivative of one of the cell's four rows by the SOC at the start
+BY_START = ix.ROWS  # + row: the derivative of one of the cell's four rows by the SOC at the start
 BY_END = BY_START + 4
 BY_POWER = BY_END + 4
 SS, SE, SP, EE, EP, PP = range(BY_POWER + 4, BY_POWER + 10)  # their Hessians, summed with the multipliers
@@ -50,10 +50,10 @@ def _put_row(terms: Floats, k: int, row: int, term: Term) -> None:
 @inline
 def _put_cell(terms: Floats, k: int, step: CellStep, y: Multipliers) -> None:
     a, b, c, d = step
-    _put_row(terms, k, at.CELL_BALANCE, a)
-    _put_row(terms, k, at.VOLTAGE_ROW, b)
-    _put_row(terms, k, at.START_CURRENT_ROW, c)
-    _put_row(terms, k, at.END_CURRENT_ROW, d)
+    _put_row(terms, k, ix.CELL_BALANCE, a)
+    _put_row(terms, k, ix.VOLTAGE_ROW, b)
+    _put_row(terms, k, ix.START_CURRENT_ROW, c)
+    _put_row(terms, k, ix.END_CURRENT_ROW, d)
     put(terms, k, SS, y[0] * a.ss + y[1] * b.ss + y[2] * c.ss + y[3] * d.ss)
     put(terms, k, SE, y[0] * a.se + y[1] * b.se + y[2] * c.se + y[3] * d.se)
     put(terms, k, SP, y[0] * a.sp + y[1] * b.sp + y[2] * c.sp + y[3] * d.sp)
@@ -63,21 +63,21 @@ def _put_cell(terms: Floats, k: int, step: CellStep, y: Multipliers) -> None:
 
 
 @inline
-def evaluate(plant: Plant, x: StepPoint, y: Multipliers, terms: Floats, k: int) -> None:
+def evaluate(scaled: ScaledSite, x: StepPoint, y: Multipliers, terms: Floats, k: int) -> None:
     """Fill `terms[k]`."""
-    power = cell_power(plant, x.power_out, x.power_in)
-    if plant.holds_power:
-        _put_cell(terms, k, held_power_step(plant, x.rate, x.start, x.end, power), y)
+    power = cell_power(scaled, x.power_out, x.power_in)
+    if scaled.holds_power:
+        _put_cell(terms, k, held_power_step(scaled, x.rate, x.start, x.end, power), y)
     else:
-        _put_cell(terms, k, one_point_step(plant, x.rate, x.start, x.end, power), y)
+        _put_cell(terms, k, one_point_step(scaled, x.rate, x.start, x.end, power), y)
 
-    dc = dc_power_for(plant.loss, x.converter)
-    curtailed_dc = plant.pv_on_dc * x.curtailed
+    dc = dc_power_for(scaled.loss, x.converter)
+    curtailed_dc = scaled.pv_on_dc * x.curtailed
     # eqs. 18 and 19
-    put(terms, k, at.DC_BALANCE, x.power_out - x.power_in + x.dc_source - curtailed_dc - dc.value)
-    put(terms, k, at.AC_BALANCE, x.converter + x.supply - (x.curtailed - curtailed_dc) - x.ac_demand)
+    put(terms, k, ix.DC_BALANCE, x.power_out - x.power_in + x.dc_source - curtailed_dc - dc.value)
+    put(terms, k, ix.AC_BALANCE, x.converter + x.supply - (x.curtailed - curtailed_dc) - x.ac_demand)
     put(terms, k, DC_SLOPE, dc.slope)
-    put(terms, k, DC_CURVATURE, -y[at.DC_BALANCE] * dc.curvature)
+    put(terms, k, DC_CURVATURE, -y[ix.DC_BALANCE] * dc.curvature)
 
 
 @inline
@@ -98,4 +98,4 @@ def uses(stages: Stages, slot: int) -> bool:
 
 @inline
 def uses_row(stages: Stages, row: int) -> bool:
-    return not at.VOLTAGE_ROW <= row <= at.END_CURRENT_ROW or uses(stages, row + at.LIMIT_OFFSET)
+    return not ix.VOLTAGE_ROW <= row <= ix.END_CURRENT_ROW or uses(stages, row + ix.LIMIT_OFFSET)

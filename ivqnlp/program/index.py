@@ -1,7 +1,7 @@
 """The names of a step's variables and equations, and the arrays that describe a horizon.
 
 Everything is scaled to be near 1: charge as SOC, voltage by the nominal voltage, power by
-`Plant.power_kw`, and money by `Stages.money`. Arrays are [name, step].
+`ScaledSite.power_kw`, and money by `Stages.money`. Arrays are [name, step].
 """
 
 from typing import NamedTuple

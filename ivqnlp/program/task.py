@@ -12,7 +12,7 @@ from ivqnlp.model.end import End, EndCyclic, EndSoc, EndValue
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.physics.bill import trading_blocks
-from ivqnlp.physics.scaled_site import MODELS, SCHEMES, Plant, plant_of
+from ivqnlp.physics.scaled_site import MODELS, SCHEMES, ScaledSite, scale_site
 from ivqnlp.program.index import Stages
 from ivqnlp.program.stages import build_stages
 
@@ -28,7 +28,7 @@ class Task(NamedTuple):
     end: End
     model: str
     scheme: str
-    plant: Plant
+    scaled: ScaledSite
     stages: Stages
     way_back: Floats  # the SOC owed by each step from a start outside the limits; empty for the fastest
     recovery_steps: int  # 0 for a start inside the limits
@@ -57,10 +57,10 @@ def new_task(
 ) -> Task:
     """The caller has checked `soc` and the formulation."""
     check.instance("forecast", forecast, Forecast)
-    plant = plant_of(site, model, scheme)
+    scaled = scale_site(site, model, scheme)
     series = forecast._table if site.trading_block_h is None else _by_block(forecast, site.trading_block_h)
-    stages, recovery_steps = build_stages(plant, series, soc, end_terms(plant, end, soc), way_back)
-    return Task(site, forecast, end, model, scheme, plant, stages, way_back, recovery_steps)
+    stages, recovery_steps = build_stages(scaled, series, soc, end_terms(scaled, end, soc), way_back)
+    return Task(site, forecast, end, model, scheme, scaled, stages, way_back, recovery_steps)
 
 
 def renewed(task: Task, way_back: Floats | None = None) -> Task:
@@ -71,16 +71,16 @@ def renewed(task: Task, way_back: Floats | None = None) -> Task:
     )
 
 
-def end_terms(plant: Plant, end: End, soc: float) -> tuple[float, float, float]:
+def end_terms(scaled: ScaledSite, end: End, soc: float) -> tuple[float, float, float]:
     """The least SOC to end with, and the price of stored energy when empty and when full."""
     if isinstance(end, EndValue):
         return 0.0, end.price_when_empty, end.price_when_full
     if isinstance(end, EndSoc):
         return end.at_least, 0.0, 0.0
-    if soc <= plant.max_resting_soc:
+    if soc <= scaled.max_resting_soc:
         return soc, 0.0, 0.0
-    set_by_voltage = plant.max_resting_soc < plant.max_soc
-    return plant.max_resting_soc - _BELOW_VOLTAGE_LIMIT_SOC * set_by_voltage, 0.0, 0.0
+    set_by_voltage = scaled.max_resting_soc < scaled.max_soc
+    return scaled.max_resting_soc - _BELOW_VOLTAGE_LIMIT_SOC * set_by_voltage, 0.0, 0.0
 
 
 def _by_block(forecast: Forecast, block_h: float) -> Floats:

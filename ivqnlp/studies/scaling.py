@@ -18,7 +18,7 @@ from ivqnlp.planning.plan import Plan
 from ivqnlp.planning.solving import solve
 from ivqnlp.simulation.simulator import simulate
 from ivqnlp.solvers.ipopt.library import ipopt_installed
-from ivqnlp.solvers.ipopt.linear import selection as linear_solvers
+from ivqnlp.solvers.ipopt.linear import selection
 from ivqnlp.solvers.ipopt.problem import Problem
 from ivqnlp.studies.cases import sine_case
 from ivqnlp.studies.memory import peak_bytes
@@ -53,7 +53,7 @@ def scaling_profile(
     schemes = _each("schemes", schemes, functools.partial(check.choice, allowed=SCHEMES))
     models = _each("models", models, functools.partial(check.choice, allowed=MODELS))
     if solvers is not None:
-        names = ("riccati", "auto", *linear_solvers.SOLVERS)
+        names = ("riccati", "auto", *selection.SOLVERS)
         solvers = _each("solvers", solvers, functools.partial(check.choice, allowed=names))
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of (done, total, run).")
@@ -97,7 +97,7 @@ def _each(name: str, values: Any, checked: Callable[[str, Any], Any]) -> list[An
 def _working(options: dict[str, Any]) -> list[str]:
     if not ipopt_installed():
         return ["riccati"]
-    return ["riccati", *linear_solvers.working((options.get("ipopt_options") or {}).get("hsllib"))]
+    return ["riccati", *selection.working((options.get("ipopt_options") or {}).get("hsllib"))]
 
 
 def _measure(facts: dict[str, Any], case: Case, options: dict[str, Any], cold: bool) -> None:

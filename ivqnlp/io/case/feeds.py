@@ -15,7 +15,7 @@ from ivqnlp.io.case.section import Section
 from ivqnlp.io.case.site import TABLE_OPTIONS
 from ivqnlp.io.series import resample
 from ivqnlp.io.series.conversion import Conversion, header_unit
-from ivqnlp.io.series.dated_table import Source, open_dated, value_column
+from ivqnlp.io.series.dated_table import DatedTable, open_dated, value_column
 from ivqnlp.io.tables.text_table import Table, bare_name, fold, read_table
 
 _TIME_OPTIONS = ("timezone", "stamps", "day_first", "time_column")
@@ -33,7 +33,7 @@ class Feed:
     given: Floats | None = None
     table: Table | None = None
     column: int = 0
-    source: Source | None = None
+    source: DatedTable | None = None
 
     @property
     def steps(self) -> int | None:
@@ -98,7 +98,7 @@ class FeedReader:
     """Reads the series of a case, and each of their files once."""
 
     def __init__(self) -> None:
-        self._opened: dict[str, tuple[Table, Source | None]] = {}
+        self._opened: dict[str, tuple[Table, DatedTable | None]] = {}
 
     def read(self, section: Section) -> dict[str, Feed]:
         """The series that a table gives, and those that its own file has a column for."""
@@ -149,7 +149,7 @@ class FeedReader:
             at = value_column(table, column, source.time_columns if source else ())
         return Feed(name, section, table=table, column=at, source=source)
 
-    def _open(self, section: Section) -> tuple[Table, Source | None]:
+    def _open(self, section: Section) -> tuple[Table, DatedTable | None]:
         options: dict[str, Any] = section.pick(TABLE_OPTIONS)
         key = repr((section.file(), options, section.pick(_TIME_OPTIONS)))
         if key not in self._opened:

@@ -12,7 +12,7 @@ from ivqnlp.io import clock
 from ivqnlp.io.results.schedule import is_own_schedule
 from ivqnlp.io.series import resample
 from ivqnlp.io.series.conversion import Conversion, header_unit
-from ivqnlp.io.series.dated_table import Source, open_dated, value_column
+from ivqnlp.io.series.dated_table import DatedTable, open_dated, value_column
 from ivqnlp.io.tables.text_table import Table, bare_name, read_table
 from ivqnlp.model.forecast import Forecast
 
@@ -100,7 +100,7 @@ def read_power_schedule(
     )
 
 
-def _placed(source: Source, edges: Ints, forecast: Forecast, case_edges: Ints) -> Ints:
+def _placed(source: DatedTable, edges: Ints, forecast: Forecast, case_edges: Ints) -> Ints:
     """The schedule's edges among the forecast's. A forecast with no dates starts when the schedule does."""
     if forecast.start is None:
         return _within(source.table, edges - edges[0], case_edges)

@@ -23,7 +23,7 @@ _CLOCK_HINT = " If the clock changed here, set timezone."
 
 
 @dataclass(frozen=True)
-class Source:
+class DatedTable:
     """A table, the interval of each row, and the columns that told them."""
 
     table: Table
@@ -188,7 +188,7 @@ def open_dated(
     stamps: str | None = None,
     day_first: bool | None = None,
     time_column: Any = None,
-) -> Source | None:
+) -> DatedTable | None:
     """Place a table in time, with the options of `read_series`. None if it is just a row for each step."""
     zone = clock.find_zone(timezone)
     if stamps is not None:
@@ -201,7 +201,7 @@ def open_dated(
     times = find_times(table, time_column, day_first)
     if times is None:
         return None
-    return Source(table, build_timeline(table, times, zone, stamps), times.columns)
+    return DatedTable(table, build_timeline(table, times, zone, stamps), times.columns)
 
 
 def value_column(table: Table, column: str | int | None, time_columns: tuple[int, ...] = ()) -> int:

@@ -17,8 +17,8 @@ from ivqnlp.feasibility.dispatch import battery_power_range, clip, dispatch
 from ivqnlp.feasibility.reach import CHARGE, DISCHARGE, furthest
 from ivqnlp.physics.cell_step import step_between
 from ivqnlp.physics.converter import dc_power_for
-from ivqnlp.physics.scaled_site import Plant
-from ivqnlp.program import index as at
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
 from ivqnlp.program.equations import end_value
 from ivqnlp.program.index import Stages
 
@@ -52,28 +52,28 @@ class Path(NamedTuple):
     levels: int
 
 
-def search_grid(plant: Plant, stages: Stages, deadline: float) -> Path | None:
+def search_grid(scaled: ScaledSite, stages: Stages, deadline: float) -> Path | None:
     """The cheapest path that the grid knows, or None if time ran out."""
-    grid = _new_grid(plant, stages)
+    grid = _new_grid(scaled, stages)
     steps, levels = len(grid.value) - 1, grid.value.shape[1]
     grid.value[-1] = [-end_value(stages, grid.lowest + grid.spacing * level) for level in range(levels)]
     for stop in range(steps, 0, -_STEPS_PER_SLICE):
         if perf_counter() > deadline:
             return None
-        _sweep_back(plant, stages, grid, max(stop - _STEPS_PER_SLICE, 0), stop)
+        _sweep_back(scaled, stages, grid, max(stop - _STEPS_PER_SLICE, 0), stop)
     path = Path(np.empty(steps), np.empty(steps), levels)
-    _follow(plant, stages, grid, path.soc, path.slope)
+    _follow(scaled, stages, grid, path.soc, path.slope)
     return path
 
 
-def _new_grid(plant: Plant, stages: Stages) -> Grid:
-    rate, start = stages.given[at.RATE], stages.start_soc
+def _new_grid(scaled: ScaledSite, stages: Stages) -> Grid:
+    rate, start = stages.given[ix.RATE], stages.start_soc
     fastest_in, fastest_out = (
-        1.01 * plant.max_charge_current,
-        1.01 * plant.out_factor * plant.max_discharge_current,
+        1.01 * scaled.max_charge_current,
+        1.01 * scaled.out_factor * scaled.max_discharge_current,
     )
-    lowest = max(min(stages.lower[at.SOC].min(), start), start - fastest_out * (1 / rate).sum())
-    highest = min(max(stages.upper[at.SOC].max(), start), start + fastest_in * (1 / rate).sum())
+    lowest = max(min(stages.lower[ix.SOC].min(), start), start - fastest_out * (1 / rate).sum())
+    highest = min(max(stages.upper[ix.SOC].max(), start), start + fastest_in * (1 / rate).sum())
     wanted = (highest - lowest) * np.median(rate) * _LEVELS_PER_UNIT_POWER
     levels = int(np.clip(wanted, _FEWEST_LEVELS, _MOST_LEVELS))
     if levels * len(rate) > _MOST_STATES:
@@ -83,7 +83,7 @@ def _new_grid(plant: Plant, stages: Stages) -> Grid:
         )
     spacing = float(highest - lowest) / (levels - 1)
     width = min(levels, int((fastest_in + fastest_out) / rate.min() / spacing) + 2) + 2
-    dearest = max(np.abs(stages.cost).max(), np.abs(stages.given[at.BUY :]).max(), 1.0)
+    dearest = max(np.abs(stages.cost).max(), np.abs(stages.given[ix.BUY :]).max(), 1.0)
     dearest += (abs(stages.end_slope) + abs(stages.end_curvature)) / rate.min()
     return Grid(
         float(lowest),
@@ -106,31 +106,34 @@ def _between(values: Floats, position: float) -> float:
 
 
 @inner
-def _list_moves(plant: Plant, stages: Stages, grid: Grid, k: int, s: float, row: int) -> None:
+def _list_moves(scaled: ScaledSite, stages: Stages, grid: Grid, k: int, s: float, row: int) -> None:
     top = grid.lowest + grid.spacing * (grid.value.shape[1] - 1)
-    emptiest = clip(furthest(plant, stages, k, s, DISCHARGE, math.inf)[0], grid.lowest, top)
-    fullest = clip(furthest(plant, stages, k, s, CHARGE, -math.inf)[0], emptiest, top)
+    emptiest = clip(furthest(scaled, stages, k, s, DISCHARGE, math.inf)[0], grid.lowest, top)
+    fullest = clip(furthest(scaled, stages, k, s, CHARGE, -math.inf)[0], emptiest, top)
     first = math.ceil((emptiest - grid.lowest) / grid.spacing)
     count = int((fullest - grid.lowest) / grid.spacing) - first + 3
     grid.first[row], grid.moves[row] = first, count
     for n in range(count):
         e = clip(grid.lowest + grid.spacing * (first + n - 1), emptiest, fullest)
         grid.soc[row, n] = e
-        grid.power[row, n] = step_between(plant, stages.given[at.RATE, k], s, e)[0]
+        grid.power[row, n] = step_between(scaled, stages.given[ix.RATE, k], s, e)[0]
 
 
 @inner
-def _price_step(plant: Plant, stages: Stages, grid: Grid, k: int) -> None:
-    least, most = battery_power_range(plant, stages, k, True)
-    least, most = clip(least, plant.min_power, plant.max_power), clip(most, plant.min_power, plant.max_power)
+def _price_step(scaled: ScaledSite, stages: Stages, grid: Grid, k: int) -> None:
+    least, most = battery_power_range(scaled, stages, k, True)
+    least, most = (
+        clip(least, scaled.min_power, scaled.max_power),
+        clip(most, scaled.min_power, scaled.max_power),
+    )
     no_exchange = (
-        dc_power_for(plant.loss, stages.given[at.AC_DEMAND, k]).value - stages.given[at.DC_SOURCE, k]
+        dc_power_for(scaled.loss, stages.given[ix.AC_DEMAND, k]).value - stages.given[ix.DC_SOURCE, k]
     )
     for n, power in enumerate((least, most, 0.0, no_exchange)):
         grid.special[0, n] = clip(power, least, most)
-        grid.special[1, n] = dispatch(plant, stages, k, grid.special[0, n]).cost
+        grid.special[1, n] = dispatch(scaled, stages, k, grid.special[0, n]).cost
     for n in range(_COST_SAMPLES):
-        grid.sampled[n] = dispatch(plant, stages, k, least + (most - least) * n / (_COST_SAMPLES - 1)).cost
+        grid.sampled[n] = dispatch(scaled, stages, k, least + (most - least) * n / (_COST_SAMPLES - 1)).cost
 
 
 @inner
@@ -173,32 +176,32 @@ def _best_move(grid: Grid, k: int, row: int) -> tuple[float, float]:
 @inline
 def _same_moves(stages: Stages, k: int) -> bool:
     """Whether the cell can do in step k just what it can in the next."""
-    same_length = abs(stages.given[at.RATE, k] / stages.given[at.RATE, k + 1] - 1.0) < 1e-9
-    same_floor = stages.lower[at.VOLTAGE, k] == stages.lower[at.VOLTAGE, k + 1]
-    return same_length and same_floor and stages.upper[at.VOLTAGE, k] == stages.upper[at.VOLTAGE, k + 1]
+    same_length = abs(stages.given[ix.RATE, k] / stages.given[ix.RATE, k + 1] - 1.0) < 1e-9
+    same_floor = stages.lower[ix.VOLTAGE, k] == stages.lower[ix.VOLTAGE, k + 1]
+    return same_length and same_floor and stages.upper[ix.VOLTAGE, k] == stages.upper[ix.VOLTAGE, k + 1]
 
 
 @kernel
-def _sweep_back(plant: Plant, stages: Stages, grid: Grid, first: int, stop: int) -> None:
+def _sweep_back(scaled: ScaledSite, stages: Stages, grid: Grid, first: int, stop: int) -> None:
     last = len(grid.value) - 2
     for k in range(stop - 1, first - 1, -1):
-        _price_step(plant, stages, grid, k)
+        _price_step(scaled, stages, grid, k)
         for level in range(grid.value.shape[1]):
             s = grid.lowest + grid.spacing * level
-            outside = abs(s - clip(s, stages.lower[at.SOC, k], stages.upper[at.SOC, k]))
-            grid.value[k + 1, level] += grid.penalty * stages.given[at.RATE, k] * outside
+            outside = abs(s - clip(s, stages.lower[ix.SOC, k], stages.upper[ix.SOC, k]))
+            grid.value[k + 1, level] += grid.penalty * stages.given[ix.RATE, k] * outside
             if k == last or not _same_moves(stages, k):
-                _list_moves(plant, stages, grid, k, s, level)
+                _list_moves(scaled, stages, grid, k, s, level)
         for level in range(grid.value.shape[1]):
             grid.value[k, level] = _best_move(grid, k, level)[0]
 
 
 @kernel
-def _follow(plant: Plant, stages: Stages, grid: Grid, soc: Floats, slope: Floats) -> None:
+def _follow(scaled: ScaledSite, stages: Stages, grid: Grid, soc: Floats, slope: Floats) -> None:
     s, row = stages.start_soc, grid.value.shape[1]
     for k in range(len(soc)):
-        _price_step(plant, stages, grid, k)
-        _list_moves(plant, stages, grid, k, s, row)
+        _price_step(scaled, stages, grid, k)
+        _list_moves(scaled, stages, grid, k, s, row)
         position = (s - grid.lowest) / grid.spacing
         rise = _between(grid.value[k], position + 0.5) - _between(grid.value[k], position - 0.5)
         slope[k] = rise / grid.spacing

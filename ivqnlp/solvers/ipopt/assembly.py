@@ -2,9 +2,9 @@
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp._support.jit import hot_kernel, inline
-from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import equations as term
-from ivqnlp.program import index as at
+from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 from ivqnlp.solvers.ipopt.sparsity import ABSENT, Scatter
 
@@ -16,33 +16,33 @@ def _pick(flat: Floats, index_of: Ints, name: int, k: int) -> float:
 
 @hot_kernel
 def evaluate_all(
-    plant: Plant, stages: Stages, column_of: Ints, row_of: Ints, x: Floats, y: Floats, terms: Floats
+    scaled: ScaledSite, stages: Stages, column_of: Ints, row_of: Ints, x: Floats, y: Floats, terms: Floats
 ) -> None:
     """Fill `terms` at the flat x and, unless it is empty, the flat y."""
     start = stages.start_soc
     for k in range(len(terms)):
         point = term.StepPoint(
-            stages.given[at.RATE, k],
-            stages.given[at.DC_SOURCE, k],
-            stages.given[at.AC_DEMAND, k],
+            stages.given[ix.RATE, k],
+            stages.given[ix.DC_SOURCE, k],
+            stages.given[ix.AC_DEMAND, k],
             start,
-            _pick(x, column_of, at.SOC, k),
-            _pick(x, column_of, at.POWER_OUT, k),
-            _pick(x, column_of, at.POWER_IN, k),
-            _pick(x, column_of, at.CONVERTER, k),
-            _pick(x, column_of, at.CURTAILED, k),
-            _pick(x, column_of, at.IMPORT, k)
-            - _pick(x, column_of, at.EXPORT, k)
-            + _pick(x, column_of, at.UNSERVED, k),
+            _pick(x, column_of, ix.SOC, k),
+            _pick(x, column_of, ix.POWER_OUT, k),
+            _pick(x, column_of, ix.POWER_IN, k),
+            _pick(x, column_of, ix.CONVERTER, k),
+            _pick(x, column_of, ix.CURTAILED, k),
+            _pick(x, column_of, ix.IMPORT, k)
+            - _pick(x, column_of, ix.EXPORT, k)
+            + _pick(x, column_of, ix.UNSERVED, k),
         )
         multipliers = (
-            _pick(y, row_of, at.CELL_BALANCE, k),
-            _pick(y, row_of, at.VOLTAGE_ROW, k),
-            _pick(y, row_of, at.START_CURRENT_ROW, k),
-            _pick(y, row_of, at.END_CURRENT_ROW, k),
-            _pick(y, row_of, at.DC_BALANCE, k),
+            _pick(y, row_of, ix.CELL_BALANCE, k),
+            _pick(y, row_of, ix.VOLTAGE_ROW, k),
+            _pick(y, row_of, ix.START_CURRENT_ROW, k),
+            _pick(y, row_of, ix.END_CURRENT_ROW, k),
+            _pick(y, row_of, ix.DC_BALANCE, k),
         )
-        term.evaluate(plant, point, multipliers, terms, k)
+        term.evaluate(scaled, point, multipliers, terms, k)
         start = point.end
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
 from ivqnlp.solvers.ipopt.library import ipopt_installed
-from ivqnlp.solvers.ipopt.linear import selection as linear_solvers
+from ivqnlp.solvers.ipopt.linear import selection
 from ivqnlp.solvers.ipopt.option_rules import checked_options
 from ivqnlp.solvers.ipopt.options import TUNING, Options, default_options, user_options
 from ivqnlp.solvers.ipopt.run import INVALID_OPTION, Duals, IpoptResult, run_ipopt
@@ -35,22 +35,20 @@ def solve_ipopt(
     without our tuning; iterations and seconds then count both.
     """
     deadline = math.inf if time_limit_s is None else perf_counter() + time_limit_s
-    linear_solvers.check_name(linear_solver)
+    selection.check_name(linear_solver)
     given = checked_options(user_options(options))
-    name = linear_solvers.resolve(linear_solver, str(given["hsllib"]) if "hsllib" in given else None)
+    name = selection.resolve(linear_solver, str(given["hsllib"]) if "hsllib" in given else None)
     settings = default_options(int(problem.n), float(tol), warm=duals is not None) | given
 
-    result = run_ipopt(problem, x0, linear_solvers.create(name), TUNING | settings, duals, deadline)
+    result = run_ipopt(problem, x0, selection.create(name), TUNING | settings, duals, deadline)
     if result.code == INVALID_OPTION and given:
         raise InputError(
             f"Ipopt refuses ipopt_options {given}: they contradict each other, or name a file or library "
             "that it cannot open. Add 'print_level': 5 to see its reason."
         )
     may_fall_back = linear_solver == "auto" and name != "mumps"
-    if may_fall_back and _broke_down(result, given) and linear_solvers.obstacle("mumps") is None:
-        return _after(
-            result, run_ipopt(problem, x0, linear_solvers.create("mumps"), settings, duals, deadline)
-        )
+    if may_fall_back and _broke_down(result, given) and selection.obstacle("mumps") is None:
+        return _after(result, run_ipopt(problem, x0, selection.create("mumps"), settings, duals, deadline))
     return result
 
 

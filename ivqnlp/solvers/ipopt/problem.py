@@ -12,7 +12,7 @@ from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.physics.bill import meter_weights, trading_blocks
-from ivqnlp.program import index as at
+from ivqnlp.program import index as ix
 from ivqnlp.program.equations import end_value, end_value_slope
 from ivqnlp.program.index import Iterate
 from ivqnlp.program.stages import new_iterate
@@ -23,7 +23,7 @@ from ivqnlp.solvers.ipopt.assembly import evaluate_all, sum_terms
 from ivqnlp.solvers.ipopt.sparsity import ABSENT, GRID, LIMIT_ROWS, Scatter
 
 Duals = tuple[Floats, Floats, Floats]
-_LIMITS = slice(at.VARIABLES, at.SLOTS)
+_LIMITS = slice(ix.VARIABLES, ix.SLOTS)
 _NO_MULTIPLIERS = np.empty(0)
 
 
@@ -80,7 +80,7 @@ class Problem:
     @property
     def x0(self) -> Floats:
         point = new_iterate(len(self._terms))
-        start_from(self._plant, self._stages, COLD, point)
+        start_from(self._scaled, self._stages, COLD, point)
         return self._flatten(point)[0]
 
     def objective(self, x: Floats) -> float:
@@ -121,34 +121,34 @@ class Problem:
     def unpack(self, x: ArrayLike) -> dict[str, Floats]:
         """The quantities in x, named and in the units of a `Plan`."""
         values = self._by_slot(_vector("x", x, self.n))
-        kw = values * self._plant.power_kw
-        net_kw = kw[at.IMPORT] - kw[at.EXPORT]
+        kw = values * self._scaled.power_kw
+        net_kw = kw[ix.IMPORT] - kw[ix.EXPORT]
         return {
-            "soc": np.r_[self._stages.start_soc, values[at.SOC]],
-            "battery_kw": kw[at.POWER_OUT] - kw[at.POWER_IN],
-            "converter_kw": kw[at.CONVERTER],
+            "soc": np.r_[self._stages.start_soc, values[ix.SOC]],
+            "battery_kw": kw[ix.POWER_OUT] - kw[ix.POWER_IN],
+            "converter_kw": kw[ix.CONVERTER],
             "import_kw": np.maximum(net_kw, 0.0),
             "export_kw": np.maximum(-net_kw, 0.0),
-            "curtailed_kw": kw[at.CURTAILED],
-            "unserved_kw": kw[at.UNSERVED],
+            "curtailed_kw": kw[ix.CURTAILED],
+            "unserved_kw": kw[ix.UNSERVED],
         }
 
     def _build(self, task: Task) -> None:
-        self._plant, self._stages = task.plant, task.stages
+        self._scaled, self._stages = task.scaled, task.stages
         self.objective_unit = task.stages.money
         lower, upper, cost, owner = _shared_by_blocks(task)
         present = lower < upper
-        present[at.SOC] = True
-        self._structure = structure = sparsity.structure_of(task.plant, task.stages, present, owner)
-        self._last_soc = int(structure.column_of[at.SOC, -1])
+        present[ix.SOC] = True
+        self._structure = structure = sparsity.structure_of(task.scaled, task.stages, present, owner)
+        self._last_soc = int(structure.column_of[ix.SOC, -1])
         self.lb, self.ub, self._cost = (array.take(structure.variables) for array in (lower, upper, cost))
 
-        row_bounds = np.zeros((2, at.ROWS, len(owner)))
+        row_bounds = np.zeros((2, ix.ROWS, len(owner)))
         row_bounds[:, LIMIT_ROWS] = task.stages.lower[_LIMITS], task.stages.upper[_LIMITS]
-        row_bounds[np.abs(row_bounds) == at.FAR] *= np.inf
+        row_bounds[np.abs(row_bounds) == ix.FAR] *= np.inf
         self.cl, self.cu = (bounds.take(structure.rows) for bounds in row_bounds)
         self.n, self.m = len(self.lb), len(self.cl)
-        self._meter = self._add_demand_charge(task) if task.plant.demand_price > 0.0 else None
+        self._meter = self._add_demand_charge(task) if task.scaled.demand_price > 0.0 else None
 
         self._terms = np.zeros((len(owner), sparsity.WIDTH))
         self._terms[:, sparsity.ONE] = 1.0
@@ -156,18 +156,18 @@ class Problem:
 
     def _add_demand_charge(self, task: Task) -> _MeterRows:
         """One more variable, the rise in the peak, and one more row for each meter interval."""
-        charge, kw = task.site.demand_charge, task.plant.power_kw
+        charge, kw = task.site.demand_charge, task.scaled.power_kw
         assert charge is not None
         interval, step, weight = meter_weights(task.forecast, charge.interval_h)
         intervals, width = int(interval[-1]) + 1, self.n + 1
-        imported = self._structure.column_of[at.IMPORT, step]
+        imported = self._structure.column_of[ix.IMPORT, step]
         known = imported != ABSENT
         places = np.r_[(interval * width + imported)[known], np.arange(intervals) * width + self.n]
         places, merged = np.unique(places, return_inverse=True)
         weights = np.bincount(merged, np.r_[weight[known], -np.ones(intervals)]).astype(float)
         meter = _MeterRows(self.m + places // width, places % width, weights)
 
-        self.lb, self.ub = np.r_[self.lb, 0.0], np.r_[self.ub, self._stages.upper[at.IMPORT].max() + 1.0]
+        self.lb, self.ub = np.r_[self.lb, 0.0], np.r_[self.ub, self._stages.upper[ix.IMPORT].max() + 1.0]
         self._cost = np.r_[self._cost, charge.price_per_kw * kw / self.objective_unit]
         self.cl = np.r_[self.cl, np.full(intervals, -np.inf)]
         self.cu = np.r_[self.cu, np.full(intervals, charge.peak_so_far_kw / kw)]
@@ -179,7 +179,7 @@ class Problem:
         # Ipopt asks for the constraints and then the Jacobian at one point.
         key = x.tobytes()
         if len(y) or key != self._evaluated_at:
-            evaluate_all(self._plant, self._stages, *self._structure[:2], x, y, self._terms)
+            evaluate_all(self._scaled, self._stages, *self._structure[:2], x, y, self._terms)
             self._evaluated_at = key
         sum_terms(self._flat_terms, scatter, out)
         return out
@@ -187,9 +187,9 @@ class Problem:
     def _by_slot(self, x: Floats) -> Floats:
         """The variables and the values of the limits, as [slot, step]."""
         self.constraints(x)
-        values = np.vstack([_spread(x, self._structure.column_of[: at.VARIABLES]), self._terms.T[LIMIT_ROWS]])
+        values = np.vstack([_spread(x, self._structure.column_of[: ix.VARIABLES]), self._terms.T[LIMIT_ROWS]])
         if self._structure.merges_power:
-            values[at.POWER_OUT] = -self._terms[:, at.DC_BALANCE]
+            values[ix.POWER_OUT] = -self._terms[:, ix.DC_BALANCE]
         return values
 
     def _flatten(self, point: Iterate) -> tuple[Floats, Duals]:
@@ -208,14 +208,14 @@ class Problem:
         point.x[:] = self._by_slot(x)
         point.y[:] = _spread(duals[0], self._structure.row_of)
         for part, values, sign in ((point.z_lower, duals[1], -1.0), (point.z_upper, duals[2], 1.0)):
-            part[: at.VARIABLES] = _spread(values, self._structure.column_of[: at.VARIABLES])
+            part[: ix.VARIABLES] = _spread(values, self._structure.column_of[: ix.VARIABLES])
             part[_LIMITS] = np.maximum(sign * point.y[LIMIT_ROWS], 0.0)
         return point
 
 
 def _shared_by_blocks(task: Task) -> tuple[Floats, Floats, Floats, Ints]:
     """Bounds, costs and the owner of each step's grid variables: the first step of its trading block."""
-    lower, upper, cost = (array[: at.VARIABLES] for array in task.stages[:3])
+    lower, upper, cost = (array[: ix.VARIABLES] for array in task.stages[:3])
     if task.site.trading_block_h is None:
         return lower, upper, cost, np.arange(len(task.forecast))
     lower, upper, cost = lower.copy(), upper.copy(), cost.copy()

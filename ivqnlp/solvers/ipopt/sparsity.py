@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Flags, Floats, Ints
-from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import equations as term
-from ivqnlp.program import index as at
+from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 
 ABSENT = -1
-START_SOC = at.VARIABLES  # a further row of the column map: the SOC of the step before
+START_SOC = ix.VARIABLES  # a further row of the column map: the SOC of the step before
 ONE = term.TERMS  # a further column of `terms`, for constant entries
 END_CURVATURE = term.TERMS + 1  # likewise, and 0 in all but the last step
 WIDTH = term.TERMS + 2
-GRID = [at.IMPORT, at.EXPORT]
-LIMIT_ROWS = slice(at.VOLTAGE_ROW, at.END_CURRENT_ROW + 1)
+GRID = [ix.IMPORT, ix.EXPORT]
+LIMIT_ROWS = slice(ix.VOLTAGE_ROW, ix.END_CURRENT_ROW + 1)
 _LONGEST_REMEMBERED = 1000
 
 # (row or first variable, variable, column of `terms`, factor)
@@ -64,9 +64,9 @@ class Structure(NamedTuple):
     hessian: Pattern
 
 
-def structure_of(plant: Plant, stages: Stages, present: Flags, owner: Ints) -> Structure:
-    constants = plant.holds_power, plant.is_bucket, plant.out_factor, plant.in_factor, plant.pv_on_dc
-    limit_bits = stages.given[at.LIMIT_BITS].astype(np.intp).tobytes()
+def structure_of(scaled: ScaledSite, stages: Stages, present: Flags, owner: Ints) -> Structure:
+    constants = scaled.holds_power, scaled.is_bucket, scaled.out_factor, scaled.in_factor, scaled.pv_on_dc
+    limit_bits = stages.given[ix.LIMIT_BITS].astype(np.intp).tobytes()
     shape = Shape(*constants, stages.used, present.tobytes(), limit_bits, owner.astype(np.intp).tobytes())
     # A control loop meets the same few short shapes again and again; long ones would only hold memory.
     return (_remembered if len(owner) <= _LONGEST_REMEMBERED else _structure)(shape)
@@ -75,21 +75,21 @@ def structure_of(plant: Plant, stages: Stages, present: Flags, owner: Ints) -> S
 def _structure(shape: Shape) -> Structure:
     owner = np.frombuffer(shape.owner, np.intp)
     steps = len(owner)
-    has_column = np.frombuffer(shape.present, bool).reshape(at.VARIABLES, steps).copy()
+    has_column = np.frombuffer(shape.present, bool).reshape(ix.VARIABLES, steps).copy()
     has_column[GRID] &= owner == np.arange(steps)
-    has_row = np.ones((at.ROWS, steps), dtype=bool)
-    has_row[LIMIT_ROWS] = np.frombuffer(shape.limit_bits, np.intp) >> np.c_[at.VARIABLES : at.SLOTS] & 1
+    has_row = np.ones((ix.ROWS, steps), dtype=bool)
+    has_row[LIMIT_ROWS] = np.frombuffer(shape.limit_bits, np.intp) >> np.c_[ix.VARIABLES : ix.SLOTS] & 1
     # Under the paper's rules the power is a plain function of the two SOCs. Adding the cell's balance to
     # the DC balance then saves a variable and a row.
-    merges_power = not (shape.holds_power or shape.used >> at.POWER_IN & 1)
-    has_column[at.POWER_OUT] &= not merges_power
-    has_row[at.CELL_BALANCE] = not merges_power
+    merges_power = not (shape.holds_power or shape.used >> ix.POWER_IN & 1)
+    has_column[ix.POWER_OUT] &= not merges_power
+    has_row[ix.CELL_BALANCE] = not merges_power
 
     (column_of, variables), (row_of, rows) = _numbered(has_column), _numbered(has_row)
     column_of[GRID] = column_of[GRID][:, owner]
-    column_of = np.vstack([column_of, np.r_[ABSENT, column_of[at.SOC, :-1]]])
+    column_of = np.vstack([column_of, np.r_[ABSENT, column_of[ix.SOC, :-1]]])
     if merges_power:
-        row_of[at.CELL_BALANCE] = row_of[at.DC_BALANCE]
+        row_of[ix.CELL_BALANCE] = row_of[ix.DC_BALANCE]
     step, row = np.nonzero(row_of.T != ABSENT)
     return Structure(
         column_of,
@@ -115,38 +115,38 @@ def _numbered(present: Flags) -> tuple[Ints, Ints]:
 
 
 def _jacobian_entries(shape: Shape) -> Iterator[Entry]:
-    for row in range(at.END_CURRENT_ROW + 1):
-        if not shape.holds_power or row in (at.CELL_BALANCE, at.START_CURRENT_ROW):
+    for row in range(ix.END_CURRENT_ROW + 1):
+        if not shape.holds_power or row in (ix.CELL_BALANCE, ix.START_CURRENT_ROW):
             yield row, START_SOC, term.BY_START + row, 1.0
-        if not shape.holds_power or row != at.START_CURRENT_ROW:
-            yield row, at.SOC, term.BY_END + row, 1.0
-        if shape.holds_power or row == at.CELL_BALANCE:
-            yield row, at.POWER_OUT, term.BY_POWER + row, shape.out_factor
-            yield row, at.POWER_IN, term.BY_POWER + row, -shape.in_factor
-    yield at.DC_BALANCE, at.POWER_OUT, ONE, 1.0
-    yield at.DC_BALANCE, at.POWER_IN, ONE, -1.0
-    yield at.DC_BALANCE, at.CONVERTER, term.DC_SLOPE, -1.0
-    yield at.DC_BALANCE if shape.pv_on_dc else at.AC_BALANCE, at.CURTAILED, ONE, -1.0
-    for variable, sign in ((at.CONVERTER, 1.0), (at.IMPORT, 1.0), (at.EXPORT, -1.0), (at.UNSERVED, 1.0)):
-        yield at.AC_BALANCE, variable, ONE, sign
+        if not shape.holds_power or row != ix.START_CURRENT_ROW:
+            yield row, ix.SOC, term.BY_END + row, 1.0
+        if shape.holds_power or row == ix.CELL_BALANCE:
+            yield row, ix.POWER_OUT, term.BY_POWER + row, shape.out_factor
+            yield row, ix.POWER_IN, term.BY_POWER + row, -shape.in_factor
+    yield ix.DC_BALANCE, ix.POWER_OUT, ONE, 1.0
+    yield ix.DC_BALANCE, ix.POWER_IN, ONE, -1.0
+    yield ix.DC_BALANCE, ix.CONVERTER, term.DC_SLOPE, -1.0
+    yield ix.DC_BALANCE if shape.pv_on_dc else ix.AC_BALANCE, ix.CURTAILED, ONE, -1.0
+    for variable, sign in ((ix.CONVERTER, 1.0), (ix.IMPORT, 1.0), (ix.EXPORT, -1.0), (ix.UNSERVED, 1.0)):
+        yield ix.AC_BALANCE, variable, ONE, sign
 
 
 def _hessian_entries(shape: Shape) -> Iterator[Entry]:
     """The lower triangle: the first variable never comes before the second."""
-    yield at.CONVERTER, at.CONVERTER, term.DC_CURVATURE, 1.0
-    yield at.SOC, at.SOC, END_CURVATURE, 1.0
+    yield ix.CONVERTER, ix.CONVERTER, term.DC_CURVATURE, 1.0
+    yield ix.SOC, ix.SOC, END_CURVATURE, 1.0
     if shape.is_bucket:
         return
     yield START_SOC, START_SOC, term.SS, 1.0
-    yield at.SOC, at.SOC, term.EE, 1.0
+    yield ix.SOC, ix.SOC, term.EE, 1.0
     if not shape.holds_power:
-        yield at.SOC, START_SOC, term.SE, 1.0
+        yield ix.SOC, START_SOC, term.SE, 1.0
         return
-    for variable, sign in ((at.POWER_OUT, 1.0), (at.POWER_IN, -1.0)):
+    for variable, sign in ((ix.POWER_OUT, 1.0), (ix.POWER_IN, -1.0)):
         yield variable, START_SOC, term.SP, sign
-        yield variable, at.SOC, term.EP, sign
+        yield variable, ix.SOC, term.EP, sign
         yield variable, variable, term.PP, 1.0
-    yield at.POWER_IN, at.POWER_OUT, term.PP, -1.0
+    yield ix.POWER_IN, ix.POWER_OUT, term.PP, -1.0
 
 
 def _pattern(entries: Iterator[Entry], row_of: Ints, column_of: Ints, width: int) -> Pattern:

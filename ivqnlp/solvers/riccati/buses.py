@@ -8,8 +8,8 @@ ever summed, never subtracted, and an unused variable is simply one of no compli
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline
 from ivqnlp._support.lanes import Lanes, get, larger, put, splat
-from ivqnlp.physics.scaled_site import Plant
-from ivqnlp.program import index as at
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
 from ivqnlp.program.equations import DC_CURVATURE, DC_SLOPE, uses
 from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati.barrier import Approach, Spring, bounds_at, spring, with_step
@@ -43,33 +43,33 @@ def spring_of(stages: Stages, state: Floats, block: int, slot: int, pull: Lanes,
 
 @inline
 def condense(
-    plant: Plant, stages: Stages, work: Workspace, block: int, cell_pull: Lanes, mu: float
+    scaled: ScaledSite, stages: Stages, work: Workspace, block: int, cell_pull: Lanes, mu: float
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The stiffness and the force with which all outside the cell answers a step in the cell's power.
 
     Also returns the largest error in stationarity among these variables.
     """
     state, scratch = work.state, work.scratch
-    a, b = plant.out_factor, plant.in_factor  # cell power = a·POWER_OUT - b·POWER_IN
-    on_dc, on_ac = get(state, block, Y + at.DC_BALANCE), get(state, block, Y + at.AC_BALANCE)
+    a, b = scaled.out_factor, scaled.in_factor  # cell power = a·POWER_OUT - b·POWER_IN
+    on_dc, on_ac = get(state, block, Y + ix.DC_BALANCE), get(state, block, Y + ix.AC_BALANCE)
     slope = get(scratch, block, DC_SLOPE)
-    out = spring_of(stages, state, block, at.POWER_OUT, a * cell_pull + on_dc, mu)
-    into = spring_of(stages, state, block, at.POWER_IN, -b * cell_pull - on_dc, mu)
-    converter = spring_of(stages, state, block, at.CONVERTER, on_ac - slope * on_dc, mu)
-    curtailed = spring_of(stages, state, block, at.CURTAILED, -(on_dc if plant.pv_on_dc else on_ac), mu)
-    bought = spring_of(stages, state, block, at.IMPORT, on_ac, mu)
-    sold = spring_of(stages, state, block, at.EXPORT, -on_ac, mu)
-    unserved = spring_of(stages, state, block, at.UNSERVED, on_ac, mu)
+    out = spring_of(stages, state, block, ix.POWER_OUT, a * cell_pull + on_dc, mu)
+    into = spring_of(stages, state, block, ix.POWER_IN, -b * cell_pull - on_dc, mu)
+    converter = spring_of(stages, state, block, ix.CONVERTER, on_ac - slope * on_dc, mu)
+    curtailed = spring_of(stages, state, block, ix.CURTAILED, -(on_dc if scaled.pv_on_dc else on_ac), mu)
+    bought = spring_of(stages, state, block, ix.IMPORT, on_ac, mu)
+    sold = spring_of(stages, state, block, ix.EXPORT, -on_ac, mu)
+    unserved = spring_of(stages, state, block, ix.UNSERVED, on_ac, mu)
     error = larger(larger(out.error, into.error), larger(converter.error, curtailed.error))
     error = larger(larger(bought.error, sold.error), larger(unserved.error, error))
 
     # AC bus: converter step = ac_compliance · multiplier step - surplus
-    curtail_dc = plant.pv_on_dc * curtailed.compliance
+    curtail_dc = scaled.pv_on_dc * curtailed.compliance
     curtail_ac = curtailed.compliance - curtail_dc
     ac_compliance = bought.compliance + sold.compliance + unserved.compliance + curtail_ac + _LEAST_COMPLIANCE
-    surplus = get(scratch, block, at.AC_BALANCE) + curtail_ac * curtailed.force + sold.compliance * sold.force
+    surplus = get(scratch, block, ix.AC_BALANCE) + curtail_ac * curtailed.force + sold.compliance * sold.force
     surplus -= bought.compliance * bought.force + unserved.compliance * unserved.force
-    dc_surplus = get(scratch, block, at.DC_BALANCE) + curtail_dc * curtailed.force
+    dc_surplus = get(scratch, block, ix.DC_BALANCE) + curtail_dc * curtailed.force
 
     # The converter joins the buses. A negative price makes its loss concave. Such a step ends on a bound,
     # where curvature does not matter, and on the way there it only blows the steps up: so it is left out.
@@ -85,7 +85,7 @@ def condense(
     put(scratch, block, AC_OFFSET, ac_offset * inverse)
     put(scratch, block, AC_COMPLIANCE, ac_compliance)
     put(scratch, block, AC_SURPLUS, surplus)
-    if not uses(stages, at.POWER_IN):
+    if not uses(stages, ix.POWER_IN):
         return w + out.stiffness, out.force + dc_offset, error
 
     # The battery's two directions. Using both at once would burn energy in the PE model.
@@ -113,25 +113,31 @@ def _give_way(
 
 @inline
 def expand(
-    so_far: Approach, plant: Plant, stages: Stages, work: Workspace, block: int, cell_power: Lanes, mu: float
+    so_far: Approach,
+    scaled: ScaledSite,
+    stages: Stages,
+    work: Workspace,
+    block: int,
+    cell_power: Lanes,
+    mu: float,
 ) -> Approach:
     """Recover the steps of all outside the cell from the step in the cell's power."""
     state, scratch = work.state, work.scratch
     power_out = power = cell_power
-    if uses(stages, at.POWER_IN):
+    if uses(stages, ix.POWER_IN):
         power_in = get(scratch, block, IN_GAIN) * cell_power + get(scratch, block, IN_OFFSET)
-        power_out = (cell_power + plant.in_factor * power_in) * (1.0 / plant.out_factor)
+        power_out = (cell_power + scaled.in_factor * power_in) * (1.0 / scaled.out_factor)
         power = power_out - power_in
-        so_far = with_step(so_far, state, block, slot_fields(stages, at.POWER_IN), power_in, mu)
+        so_far = with_step(so_far, state, block, slot_fields(stages, ix.POWER_IN), power_in, mu)
     on_dc = get(scratch, block, DC_GAIN) * power + get(scratch, block, DC_OFFSET)
     on_ac = get(scratch, block, AC_GAIN) * power + get(scratch, block, AC_OFFSET)
-    put(state, block, Y_STEP + at.DC_BALANCE, on_dc)
-    put(state, block, Y_STEP + at.AC_BALANCE, on_ac)
+    put(state, block, Y_STEP + ix.DC_BALANCE, on_dc)
+    put(state, block, Y_STEP + ix.AC_BALANCE, on_ac)
 
     converter = get(scratch, block, AC_COMPLIANCE) * on_ac - get(scratch, block, AC_SURPLUS)
-    so_far = with_step(so_far, state, block, slot_fields(stages, at.POWER_OUT), power_out, mu)
-    so_far = with_step(so_far, state, block, slot_fields(stages, at.CONVERTER), converter, mu)
-    so_far = _give_way(so_far, stages, state, block, at.CURTAILED, -(on_dc if plant.pv_on_dc else on_ac), mu)
-    so_far = _give_way(so_far, stages, state, block, at.IMPORT, on_ac, mu)
-    so_far = _give_way(so_far, stages, state, block, at.EXPORT, -on_ac, mu)
-    return _give_way(so_far, stages, state, block, at.UNSERVED, on_ac, mu)
+    so_far = with_step(so_far, state, block, slot_fields(stages, ix.POWER_OUT), power_out, mu)
+    so_far = with_step(so_far, state, block, slot_fields(stages, ix.CONVERTER), converter, mu)
+    so_far = _give_way(so_far, stages, state, block, ix.CURTAILED, -(on_dc if scaled.pv_on_dc else on_ac), mu)
+    so_far = _give_way(so_far, stages, state, block, ix.IMPORT, on_ac, mu)
+    so_far = _give_way(so_far, stages, state, block, ix.EXPORT, -on_ac, mu)
+    return _give_way(so_far, stages, state, block, ix.UNSERVED, on_ac, mu)

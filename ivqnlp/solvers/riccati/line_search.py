@@ -14,7 +14,7 @@ import math
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline
 from ivqnlp._support.lanes import WIDTH
-from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati.newton import Direction
 from ivqnlp.solvers.riccati.residuals import Residuals, advance
@@ -42,14 +42,14 @@ _PARDONABLE = 1e-3  # infeasibility per step
 
 @inline
 def search(
-    plant: Plant, stages: Stages, work: Workspace, direction: Direction, before: float
+    scaled: ScaledSite, stages: Stages, work: Workspace, direction: Direction, before: float
 ) -> tuple[float, Residuals]:
     """Take the step, and go half way back until it is accepted. Returns its length, or 0 to give up."""
     progress, steps = work.progress, WIDTH * len(work.state)
     length = move = direction.length
     dual_move, log_change, halvings = direction.dual_length, 0.0, 0
     while True:
-        trial = advance(plant, stages, work, move, dual_move)
+        trial = advance(scaled, stages, work, move, dual_move)
         log_change += trial.log_change
         cost_change = length * (
             direction.cost_slope - 0.5 * length * stages.end_curvature * direction.end_step**2

@@ -4,7 +4,7 @@ import functools
 
 from ivqnlp._support.jit import hot_kernel, inline
 from ivqnlp._support.lanes import WIDTH
-from ivqnlp.physics.scaled_site import Plant
+from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati import line_search, newton
 from ivqnlp.solvers.riccati.residuals import Residuals, advance
@@ -18,24 +18,24 @@ _SHORT_STEP = 0.6  # after one, the next direction comes from a convex model
 
 
 @functools.partial(hot_kernel, nogil=True)
-def iterate(plant: Plant, stages: Stages, work: Workspace, tol: float, budget: int) -> int:
+def iterate(scaled: ScaledSite, stages: Stages, work: Workspace, tol: float, budget: int) -> int:
     """Take up to `budget` steps. A paused solve goes on exactly where it stopped."""
     progress = work.progress
-    residuals = advance(plant, stages, work, 0.0, 0.0)
+    residuals = advance(scaled, stages, work, 0.0, 0.0)
     for _ in range(budget):
         mu = _next_mu(work, residuals, tol)
         if mu != progress[MU]:
             progress[MU] = mu
             line_search.clear_filter(progress)
 
-        gradient = newton.sweep_back(plant, stages, work, progress[LAST_LENGTH] < _SHORT_STEP)
+        gradient = newton.sweep_back(scaled, stages, work, progress[LAST_LENGTH] < _SHORT_STEP)
         stationarity = gradient / max(1.0, 0.1 * residuals.largest_multiplier)
         progress[DUAL_ERROR] = max(stationarity, max(residuals.mean_gap, 0.01 * residuals.worst_gap))
         if progress[DUAL_ERROR] <= tol and residuals.worst_violation <= min(tol, _LOOSEST_FEASIBILITY):
             return CONVERGED
 
-        direction = newton.sweep_forward(plant, stages, work)
-        length, residuals = line_search.search(plant, stages, work, direction, residuals.infeasibility)
+        direction = newton.sweep_forward(scaled, stages, work)
+        length, residuals = line_search.search(scaled, stages, work, direction, residuals.infeasibility)
         if length == 0.0 or residuals.largest_multiplier > _DIVERGED:
             return STUCK
         progress[LAST_LENGTH] = min(length, direction.dual_length)

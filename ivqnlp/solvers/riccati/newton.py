@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from ivqnlp._support.jit import inline, inner
 from ivqnlp._support.lanes import WIDTH, Lanes, get, lane, lanes, larger, largest, put, splat, total
-from ivqnlp.physics.scaled_site import Plant
-from ivqnlp.program import index as at
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
 from ivqnlp.program.equations import BY_END, BY_POWER, BY_START, EE, EP, PP, SE, SP, SS, end_value_slope, uses
 from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati import buses
@@ -98,21 +98,21 @@ def _one_lane(q: Quadratic, n: int) -> Quadratic:
 def _pull(work: Workspace, block: int, by: int) -> Lanes:
     """The derivative of the cell's rows, summed with their multipliers."""
     pull = splat(0.0)
-    for row in range(at.END_CURRENT_ROW + 1):
+    for row in range(ix.END_CURRENT_ROW + 1):
         pull += get(work.state, block, Y + row) * get(work.scratch, block, by + row)
     return pull
 
 
 @inline
 def _stage(
-    plant: Plant, stages: Stages, work: Workspace, block: int, mu: float, convexify: bool
+    scaled: ScaledSite, stages: Stages, work: Workspace, block: int, mu: float, convexify: bool
 ) -> tuple[Quadratic, Lanes]:
     """The steps' own quadratics, and the error in stationarity."""
     state, terms = work.state, work.scratch
     # Far beyond the limits, a deeper discharge can give less energy. Never divide by that zero slope.
-    per_end = 1.0 / larger(-get(terms, block, BY_END), 0.01 * get(state, block, at.RATE))
+    per_end = 1.0 / larger(-get(terms, block, BY_END), 0.01 * get(state, block, ix.RATE))
     a, b = get(terms, block, BY_START) * per_end, get(terms, block, BY_POWER) * per_end
-    shift = get(terms, block, at.CELL_BALANCE) * per_end
+    shift = get(terms, block, ix.CELL_BALANCE) * per_end
     put(terms, block, A, a)
     put(terms, block, B, b)
     put(terms, block, SHIFT, shift)
@@ -127,12 +127,12 @@ def _stage(
     s, p = shift * end_by_s, shift * end_by_p
     q = Quadratic(ss, sp, pp, s, p, ss * pp - sp * sp, s * pp - p * sp)
 
-    stiffness, force, error = buses.condense(plant, stages, work, block, _pull(work, block, BY_POWER), mu)
+    stiffness, force, error = buses.condense(scaled, stages, work, block, _pull(work, block, BY_POWER), mu)
     q = _with_power_spring(q, stiffness + work.progress[DAMPING], force)
-    for row in range(at.VOLTAGE_ROW, at.END_CURRENT_ROW + 1):
-        if uses(stages, row + at.LIMIT_OFFSET):
+    for row in range(ix.VOLTAGE_ROW, ix.END_CURRENT_ROW + 1):
+        if uses(stages, row + ix.LIMIT_OFFSET):
             limit = buses.spring_of(
-                stages, state, block, row + at.LIMIT_OFFSET, -get(state, block, Y + row), mu
+                stages, state, block, row + ix.LIMIT_OFFSET, -get(state, block, Y + row), mu
             )
             by_end = get(terms, block, BY_END + row)
             by_s = get(terms, block, BY_START + row) + a * by_end
@@ -152,7 +152,7 @@ def _mend_inertia(q: Quadratic, curvature: float, b: float) -> tuple[Quadratic, 
 
 
 @inner
-def sweep_back(plant: Plant, stages: Stages, work: Workspace, convexify: bool) -> float:
+def sweep_back(scaled: ScaledSite, stages: Stages, work: Workspace, convexify: bool) -> float:
     """Leave each step's feedback law in `scratch`; return the largest gradient of the Lagrangian.
 
     The KKT matrix has the inertia of a minimum exactly if every pivot is positive. So inertia is corrected
@@ -164,11 +164,11 @@ def sweep_back(plant: Plant, stages: Stages, work: Workspace, convexify: bool) -
     pull_ahead = -end_value_slope(stages, state[-1, FIRST_SLOT + X, -1])
     worst = splat(0.0)
     for block in range(len(state) - 1, -1, -1):
-        stage, error = _stage(plant, stages, work, block, mu, convexify)
+        stage, error = _stage(scaled, stages, work, block, mu, convexify)
         on_start = _pull(work, block, BY_START)
         from_next = lanes(lane(on_start, 1), lane(on_start, 2), lane(on_start, 3), pull_ahead)
         pull_ahead = lane(on_start, 0)
-        soc = buses.spring_of(stages, state, block, at.SOC, _pull(work, block, BY_END) + from_next, mu)
+        soc = buses.spring_of(stages, state, block, ix.SOC, _pull(work, block, BY_END) + from_next, mu)
         a, b, shift = get(scratch, block, A), get(scratch, block, B), get(scratch, block, SHIFT)
         # Most of the curvature in an edge's SOC cancels between the steps on its two sides.
         flat = -(get(scratch, block, EE) + get(scratch, block, SE)) if convexify else splat(-math.inf)
@@ -191,7 +191,7 @@ def sweep_back(plant: Plant, stages: Stages, work: Workspace, convexify: bool) -
 
 
 @inner
-def sweep_forward(plant: Plant, stages: Stages, work: Workspace) -> Direction:
+def sweep_forward(scaled: ScaledSite, stages: Stages, work: Workspace) -> Direction:
     """Apply the feedback laws from the fixed start, and recover every other step and multiplier."""
     state, terms, mu = work.state, work.scratch, work.progress[MU]
     approach = Approach(splat(0.0), splat(0.0), splat(0.0), splat(0.0))
@@ -210,14 +210,14 @@ def sweep_forward(plant: Plant, stages: Stages, work: Workspace) -> Direction:
         dp, de = feedback * ds + feedforward, gain * ds + offset
         last = lane(de, WIDTH - 1)
         approach = with_step(approach, state, block, FIRST_SLOT, de, mu)
-        approach = buses.expand(approach, plant, stages, work, block, dp, mu)
+        approach = buses.expand(approach, scaled, stages, work, block, dp, mu)
 
         # The cell balance's multiplier is what makes the Lagrangian stationary in the end SOC.
         pull = get(terms, block, CURVATURE_AHEAD) * de + get(terms, block, SLOPE_AHEAD)
         pull += get(terms, block, SE) * ds + get(terms, block, EE) * de + get(terms, block, EP) * dp
-        for row in range(at.VOLTAGE_ROW, at.END_CURRENT_ROW + 1):
-            if uses(stages, row + at.LIMIT_OFFSET):
-                first, by_end = slot_fields(stages, row + at.LIMIT_OFFSET), get(terms, block, BY_END + row)
+        for row in range(ix.VOLTAGE_ROW, ix.END_CURRENT_ROW + 1):
+            if uses(stages, row + ix.LIMIT_OFFSET):
+                first, by_end = slot_fields(stages, row + ix.LIMIT_OFFSET), get(terms, block, BY_END + row)
                 step = get(terms, block, row) + by_end * de
                 step += get(terms, block, BY_START + row) * ds + get(terms, block, BY_POWER + row) * dp
                 stiffness = spring(bounds_at(state, block, first), step, mu).stiffness
@@ -225,7 +225,7 @@ def sweep_forward(plant: Plant, stages: Stages, work: Workspace) -> Direction:
                 put(state, block, Y_STEP + row, dual)
                 approach = with_step(approach, state, block, first, step, mu)
                 pull += dual * by_end
-        put(state, block, Y_STEP + at.CELL_BALANCE, pull * get(terms, block, PER_END))
+        put(state, block, Y_STEP + ix.CELL_BALANCE, pull * get(terms, block, PER_END))
 
     share = min(max(0.99, 1.0 - 100.0 * mu), 0.9999)  # of the way to the nearest bound
     cost_slope = total(approach.cost_slope) - end_value_slope(stages, state[-1, FIRST_SLOT + X, -1]) * last

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline, inner
 from ivqnlp._support.lanes import WIDTH, Lanes, get, lane, lanes, larger, largest, put, splat, total
-from ivqnlp.physics.scaled_site import Plant
-from ivqnlp.program import index as at
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
 from ivqnlp.program.equations import StepPoint, evaluate, uses
 from ivqnlp.program.index import Stages
 from ivqnlp.solvers.riccati import barrier
@@ -25,19 +25,19 @@ class Residuals(NamedTuple):
 
 @inline
 def _step_point(stages: Stages, state: Floats, block: int, start: float) -> StepPoint:
-    end = value_of(stages, state, block, at.SOC)
-    net_import = value_of(stages, state, block, at.IMPORT) - value_of(stages, state, block, at.EXPORT)
+    end = value_of(stages, state, block, ix.SOC)
+    net_import = value_of(stages, state, block, ix.IMPORT) - value_of(stages, state, block, ix.EXPORT)
     return StepPoint(
-        get(state, block, at.RATE),
-        get(state, block, at.DC_SOURCE),
-        get(state, block, at.AC_DEMAND),
+        get(state, block, ix.RATE),
+        get(state, block, ix.DC_SOURCE),
+        get(state, block, ix.AC_DEMAND),
         lanes(start, lane(end, 0), lane(end, 1), lane(end, 2)),
         end,
-        value_of(stages, state, block, at.POWER_OUT),
-        value_of(stages, state, block, at.POWER_IN),
-        value_of(stages, state, block, at.CONVERTER),
-        value_of(stages, state, block, at.CURTAILED),
-        net_import + value_of(stages, state, block, at.UNSERVED),
+        value_of(stages, state, block, ix.POWER_OUT),
+        value_of(stages, state, block, ix.POWER_IN),
+        value_of(stages, state, block, ix.CONVERTER),
+        value_of(stages, state, block, ix.CURTAILED),
+        net_import + value_of(stages, state, block, ix.UNSERVED),
     )
 
 
@@ -54,7 +54,9 @@ def _sum_of_logs(v: Lanes) -> float:
 
 
 @inner
-def advance(plant: Plant, stages: Stages, work: Workspace, length: float, dual_length: float) -> Residuals:
+def advance(
+    scaled: ScaledSite, stages: Stages, work: Workspace, length: float, dual_length: float
+) -> Residuals:
     """Go along the Newton step, or back if `length` is negative.
 
     The row of a limit is left holding its distance from its slack variable.
@@ -74,24 +76,24 @@ def advance(plant: Plant, stages: Stages, work: Workspace, length: float, dual_l
             growth, log_change = splat(1.0), log_change + _sum_of_logs(growth)
 
         y = (
-            _moved_multiplier(state, block, at.CELL_BALANCE, dual_length),
-            _moved_multiplier(state, block, at.VOLTAGE_ROW, dual_length),
-            _moved_multiplier(state, block, at.START_CURRENT_ROW, dual_length),
-            _moved_multiplier(state, block, at.END_CURRENT_ROW, dual_length),
-            _moved_multiplier(state, block, at.DC_BALANCE, dual_length),
+            _moved_multiplier(state, block, ix.CELL_BALANCE, dual_length),
+            _moved_multiplier(state, block, ix.VOLTAGE_ROW, dual_length),
+            _moved_multiplier(state, block, ix.START_CURRENT_ROW, dual_length),
+            _moved_multiplier(state, block, ix.END_CURRENT_ROW, dual_length),
+            _moved_multiplier(state, block, ix.DC_BALANCE, dual_length),
         )
-        _moved_multiplier(state, block, at.AC_BALANCE, dual_length)
-        multiplier = larger(abs(y[at.CELL_BALANCE]), multiplier)
+        _moved_multiplier(state, block, ix.AC_BALANCE, dual_length)
+        multiplier = larger(abs(y[ix.CELL_BALANCE]), multiplier)
         point = _step_point(stages, state, block, start)
-        evaluate(plant, point, y, terms, block)
+        evaluate(scaled, point, y, terms, block)
         start = lane(point.end, WIDTH - 1)
 
-        for row in range(at.ROWS):
+        for row in range(ix.ROWS):
             violation = get(terms, block, row)
-            if at.VOLTAGE_ROW <= row <= at.END_CURRENT_ROW:
-                if not uses(stages, row + at.LIMIT_OFFSET):
+            if ix.VOLTAGE_ROW <= row <= ix.END_CURRENT_ROW:
+                if not uses(stages, row + ix.LIMIT_OFFSET):
                     continue
-                violation -= value_of(stages, state, block, row + at.LIMIT_OFFSET)
+                violation -= value_of(stages, state, block, row + ix.LIMIT_OFFSET)
                 put(terms, block, row, violation)
             violations += abs(violation)
             worst = larger(abs(violation), worst)

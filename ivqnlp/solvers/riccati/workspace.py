@@ -11,16 +11,16 @@ import numpy as np
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, inline
 from ivqnlp._support.lanes import WIDTH, Lanes, count_bits, get, splat
-from ivqnlp.physics.scaled_site import Plant
-from ivqnlp.program import index as at
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
 from ivqnlp.program.equations import TERMS, uses
 from ivqnlp.program.index import Iterate, Stages
 from ivqnlp.program.start import slacks
 
 # Fields of `state`. It begins with the rate, the DC source and the AC demand.
-Y = at.AC_DEMAND + 1  # + row
-Y_STEP = Y + at.ROWS  # + row
-FIRST_SLOT = Y_STEP + at.ROWS
+Y = ix.AC_DEMAND + 1  # + row
+Y_STEP = Y + ix.ROWS  # + row
+FIRST_SLOT = Y_STEP + ix.ROWS
 # Then, for each slot in use. STEP holds the barrier problem's gradient between the two sweeps.
 X, BELOW, ABOVE, Z_LOWER, Z_UPPER, COST, STEP = range(7)
 SLOT_FIELDS = 7
@@ -70,22 +70,22 @@ def _set_slot(state: Floats, k: int, first: int, fields: tuple[float, ...]) -> N
 
 
 @hot_kernel
-def load(plant: Plant, stages: Stages, point: Iterate, gap: float) -> Workspace:
+def load(scaled: ScaledSite, stages: Stages, point: Iterate, gap: float) -> Workspace:
     """`gap` is the point's typical slack times multiplier."""
     steps = point.x.shape[1]
     filler = -steps % WIDTH
     blocks = (steps + filler) // WIDTH
-    state = np.empty((blocks, slot_fields(stages, at.SLOTS), WIDTH))
+    state = np.empty((blocks, slot_fields(stages, ix.SLOTS), WIDTH))
     for k in range(filler + steps):
         source = max(k - filler, 0)
-        _set(state, k, at.RATE, stages.given[at.RATE, source])
-        _set(state, k, at.DC_SOURCE, stages.given[at.DC_SOURCE, source] if k >= filler else 0.0)
-        _set(state, k, at.AC_DEMAND, stages.given[at.AC_DEMAND, source] if k >= filler else plant.idle)
-        for row in range(at.ROWS):
-            _set(state, k, Y + row, point.y[row, source] if k >= filler or row == at.CELL_BALANCE else 0.0)
+        _set(state, k, ix.RATE, stages.given[ix.RATE, source])
+        _set(state, k, ix.DC_SOURCE, stages.given[ix.DC_SOURCE, source] if k >= filler else 0.0)
+        _set(state, k, ix.AC_DEMAND, stages.given[ix.AC_DEMAND, source] if k >= filler else scaled.idle)
+        for row in range(ix.ROWS):
+            _set(state, k, Y + row, point.y[row, source] if k >= filler or row == ix.CELL_BALANCE else 0.0)
             _set(state, k, Y_STEP + row, 0.0)
         first = FIRST_SLOT
-        for slot in range(at.SLOTS):
+        for slot in range(ix.SLOTS):
             if not uses(stages, slot):
                 continue
             x, lower, upper = point.x[slot, source], stages.lower[slot, source], stages.upper[slot, source]
@@ -94,10 +94,10 @@ def load(plant: Plant, stages: Stages, point: Iterate, gap: float) -> Workspace:
                 z_lower, z_upper = point.z_lower[slot, source], point.z_upper[slot, source]
                 _set_slot(state, k, first, (x, below, above, z_lower, z_upper, stages.cost[slot, source]))
             else:
-                free = k < filler and (slot in (at.SOC, at.CONVERTER, at.IMPORT) or slot >= at.VARIABLES)
+                free = k < filler and (slot in (ix.SOC, ix.CONVERTER, ix.IMPORT) or slot >= ix.VARIABLES)
                 room = _LOOSE if free else _PINNED
-                if slot < at.VARIABLES:
-                    x = stages.start_soc if slot == at.SOC else plant.idle if slot == at.CONVERTER else 0.0
+                if slot < ix.VARIABLES:
+                    x = stages.start_soc if slot == ix.SOC else scaled.idle if slot == ix.CONVERTER else 0.0
                 _set_slot(state, k, first, (x, room, room, gap / room, gap / room, 0.0))
             first += SLOT_FIELDS
     progress = np.empty(FILTER + 2 * FILTER_SIZE)
@@ -112,10 +112,10 @@ def store(stages: Stages, state: Floats, point: Iterate) -> None:
     filler = -steps % WIDTH
     for k in range(steps):
         block, n = (k + filler) >> 2, (k + filler) & 3
-        for row in range(at.ROWS):
+        for row in range(ix.ROWS):
             point.y[row, k] = state[block, Y + row, n]
         first = FIRST_SLOT
-        for slot in range(at.SLOTS):
+        for slot in range(ix.SLOTS):
             if uses(stages, slot):
                 if stages.lower[slot, k] != stages.upper[slot, k]:
                     point.x[slot, k] = state[block, first + X, n]

@@ -56,7 +56,7 @@ def _cleared(info: int) -> Ints:
 
 
 class Banded(HookedSolver):
-    slot = MA27
+    hook = MA27
     routines = tuple(map(routine, (_analyse, _factorise, _solve, _initialise)))
     options: ClassVar[Options] = {
         "linear_solver": "ma27",

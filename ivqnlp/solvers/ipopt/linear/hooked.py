@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from ivqnlp.solvers.ipopt.direct import DirectProblem
 from ivqnlp.solvers.ipopt.guard import Guard
-from ivqnlp.solvers.ipopt.linear.hooks import Slot
+from ivqnlp.solvers.ipopt.linear.hooks import Hook
 from ivqnlp.solvers.ipopt.options import Options
 from ivqnlp.solvers.ipopt.run import LinearSolver
 
@@ -16,9 +16,9 @@ _thread = threading.local()
 
 
 class HookedSolver(LinearSolver):
-    """Holds a slot for one solve, and takes the calls that Ipopt makes through it in this thread."""
+    """Holds a hook for one solve, and takes the calls that Ipopt makes through it in this thread."""
 
-    slot: ClassVar[Slot]
+    hook: ClassVar[Hook]
     routines: ClassVar[tuple[Any, ...]]
     options: ClassVar[Options]
 
@@ -31,7 +31,7 @@ class HookedSolver(LinearSolver):
     def current(cls) -> Any:
         """The solver of this thread's solve.
 
-        A thread of the host program that asks Ipopt for the slot's own solver while we hold it lands here
+        A thread of the host program that asks Ipopt for the hook's own solver while we hold it lands here
         too. It gets a solver of its own, which stays sound after we let go.
         """
         solvers = vars(_thread)
@@ -44,7 +44,7 @@ class HookedSolver(LinearSolver):
 
     def obstacle(self) -> str | None:
         """Why it cannot be used here, if so."""
-        return self.slot.obstacle()
+        return self.hook.obstacle()
 
     @contextlib.contextmanager
     def selected(self, options: Options, guard: Guard) -> Iterator[Options]:
@@ -52,7 +52,7 @@ class HookedSolver(LinearSolver):
         self._guard = guard
         setattr(_thread, type(self).__name__, self)
         try:
-            with self.slot.holding(*self.routines):
+            with self.hook.holding(*self.routines):
                 yield self.options | options
         finally:
             setattr(_thread, type(self).__name__, outer)

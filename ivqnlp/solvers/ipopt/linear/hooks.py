@@ -22,7 +22,7 @@ _SERIES = (3, 14)  # whose calling contracts we follow; the mangled names pin th
 _Memory: Any = ctypes.c_char * (sys.maxsize // 2)
 
 
-class Slot:
+class Hook:
     """One `SetFunctions` of Ipopt. Solves that want the same functions share it; others wait their turn."""
 
     def __init__(self, *symbols: str) -> None:
@@ -42,7 +42,7 @@ class Slot:
 
     @contextlib.contextmanager
     def holding(self, *functions: Any) -> Iterator[None]:
-        """Keep `functions` in the slot. With none, keep it empty, so that Ipopt's own are used."""
+        """Keep `functions` in the hook. With none, keep it empty, so that Ipopt's own are used."""
         with self._changed:
             if self._functions != functions and threading.get_ident() in self._holders:
                 raise RuntimeError(
@@ -76,8 +76,8 @@ _MA27 = (
     "S4_S1_S1_S1_S1_S1_S1_S1_S1_S4_S1_EPFvS1_S4_S1_S1_S1_S4_S1_S4_S1_S1_S1_{}_EPFvS1_S4_E"
 )
 # The type of ma27c's last argument changed within the series.
-MA27 = Slot(_MA27.format("S4"), _MA27.format("S1"))
-PARDISO = Slot(
+MA27 = Hook(_MA27.format("S4"), _MA27.format("S1"))
+PARDISO = Hook(
     "_ZN5Ipopt22PardisoSolverInterface12SetFunctionsEPFvPvPKiS3_PiPdS4_EPFvPS1_S3_S3_S3_S3_S3_PKdS3_S3_S3_S3_"
     "S4_S3_S5_S5_S4_S5_EbPFvS3_S3_S3_SA_S4_S4_S5_S4_S5_S4_iE"
 )

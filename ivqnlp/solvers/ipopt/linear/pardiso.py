@@ -80,7 +80,7 @@ def _on_one_thread(*arguments: int) -> None:
 
 
 class Pardiso(HookedSolver):
-    slot = PARDISO
+    hook = PARDISO
     routines = (routine(_initialise), routine(_pardiso), False, None)
     options: ClassVar[Options] = {
         "linear_solver": "pardiso",

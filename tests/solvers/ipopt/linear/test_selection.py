@@ -11,8 +11,7 @@ import pytest
 import ivqnlp as iv
 from ivqnlp.solvers.ipopt import library, option_rules
 from ivqnlp.solvers.ipopt.driver import solve_ipopt
-from ivqnlp.solvers.ipopt.linear import hooks
-from ivqnlp.solvers.ipopt.linear import selection as linear_solvers
+from ivqnlp.solvers.ipopt.linear import hooks, selection
 from ivqnlp.solvers.ipopt.linear.banded import Banded
 from ivqnlp.solvers.ipopt.linear.frontal.solver import BandedSolver
 from ivqnlp.solvers.ipopt.linear.probe import LargestRectangle
@@ -51,9 +50,9 @@ FORMULATIONS = [
 
 @pytest.fixture
 def unproven():
-    linear_solvers.obstacle.cache_clear()
+    selection.obstacle.cache_clear()
     yield
-    linear_solvers.obstacle.cache_clear()
+    selection.obstacle.cache_clear()
 
 
 def solve_probe(linear_solver="auto", problem=None, **options):
@@ -70,7 +69,7 @@ def host_status(linear_solver):
 
 
 def need(name):
-    if why := linear_solvers.obstacle(name):
+    if why := selection.obstacle(name):
         if "Intel MKL" not in why:
             pytest.fail(why)
         pytest.skip(why)
@@ -194,7 +193,7 @@ def test_an_ipopt_that_exports_nothing_still_solves(monkeypatch, unproven):
     for module in (hooks, library):
         monkeypatch.setattr(module, "ipopt_symbol", lambda _: None)
     assert option_rules.linked_solvers() == ("mumps",)
-    assert linear_solvers.working() == ["mumps"]
+    assert selection.working() == ["mumps"]
     assert solve_probe().status is iv.Status.SOLVED
 
 
@@ -239,7 +238,7 @@ def test_hsllib_is_passed_through(tmp_path):
         ctypes.c_void_p.in_dll(stand_in, f"to_{letter}").value = ctypes.cast(routine, ctypes.c_void_p).value
     calls = ctypes.c_int.in_dll(stand_in, "calls")
 
-    assert "ma27" in linear_solvers.working(str(path))
+    assert "ma27" in selection.working(str(path))
     calls.value = 0
     solve_probe("banded", hsllib=path)
     assert calls.value == 0
@@ -249,15 +248,15 @@ def test_hsllib_is_passed_through(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "slot"), [("banded", "ma27"), ("pardiso", "pardiso")])
-def test_a_hook_is_let_go_however_the_solve_ends(name, slot):
+def test_a_hook_is_let_go_however_the_solve_ends(name, hook):
     need(name)
     solve_probe(name)
-    assert host_status(slot) == -12  # Ipopt looks for its own library again, and finds none
+    assert host_status(hook) == -12  # Ipopt looks for its own library again, and finds none
     problem = LargestRectangle()
     problem.hessian = lambda *_: 1 / 0
     with pytest.raises(ZeroDivisionError):
         solve_probe(name, problem)
-    assert host_status(slot) == -12
+    assert host_status(hook) == -12
 
 
 def test_the_host_and_we_can_solve_in_the_middle_of_our_solve():
@@ -283,7 +282,7 @@ def test_the_host_and_we_can_solve_in_the_middle_of_our_solve():
 
 def test_threads_get_the_results_of_solves_made_alone():
     site = leaf_site()
-    jobs = [(name, soc) for soc in (0.2, 0.4, 0.6, 0.8) for name in linear_solvers.working()]
+    jobs = [(name, soc) for soc in (0.2, 0.4, 0.6, 0.8) for name in selection.working()]
 
     def plan(job):
         return iv.solve(site, DAY, initial_soc=job[1], linear_solver=job[0]).objective
