@@ -7,9 +7,11 @@ import numpy as np
 
 from bench.casadi_splines import Splines
 from bench.simple_site import end_value, grid_limits_kw, least_end_soc
+from ivqnlp.model.converter import loss_table
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
+from ivqnlp.model.surface import voltage_table
 
 _VARIABLES = 6  # a step
 EQUALITIES = [True, False, True, True]  # among a step's rows
@@ -37,10 +39,10 @@ class Model:
 
         self.splines = Splines()
         volts = self.splines.surface(
-            cell.voltage._table, (soc - 0.5 * moved) * cell.capacity_ah, current * self.amps
+            voltage_table(cell.voltage), (soc - 0.5 * moved) * cell.capacity_ah, current * self.amps
         )
         voltage = volts / cell.nominal_voltage_v
-        loss_kw = self.splines.curve(site.converter._table, ac * self.kw)
+        loss_kw = self.splines.curve(loss_table(site.converter), ac * self.kw)
         rows = ca.horzcat(
             ca.vertcat(soc, final_soc)[1:] - (soc - moved),
             voltage,

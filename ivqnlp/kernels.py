@@ -13,7 +13,9 @@ from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inner, kernel
 from ivqnlp.errors import InputError
-from ivqnlp.model import forecast as series_of
+from ivqnlp.model import converter as converter_model
+from ivqnlp.model import series as series_of
+from ivqnlp.model import surface
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.converter import Converter
 from ivqnlp.model.site import Site
@@ -62,12 +64,12 @@ class RiccatiPlan(NamedTuple):
 
 def voltage_table(cell: Cell) -> SurfaceTable:
     """For `surface_at(table, charge_ah, current_a)`, which gives volts as (value, dx, dy, dxx, dxy, dyy)."""
-    return check.instance("cell", cell, Cell).voltage._table
+    return surface.voltage_table(check.instance("cell", cell, Cell).voltage)
 
 
 def loss_table(converter: Converter) -> CurveTable:
     """For `curve_at(table, ac_kw)`, which gives the loss in kW as (value, slope, curvature)."""
-    return check.instance("converter", converter, Converter)._table
+    return converter_model.loss_table(check.instance("converter", converter, Converter))
 
 
 @check.strict_keywords
@@ -109,7 +111,7 @@ def solve_riccati(
     The plan ends at `end_soc` or above, and what is left is valued as by `EndValue` at the two prices.
     """
     steps = len(step_h)
-    series = np.full((len(series_of.SERIES), steps), np.inf)
+    series = np.empty((series_of.BASIC, steps))
     _copy_series(step_h, series, series_of.STEP_H)
     _copy_series(buy_price, series, series_of.BUY_PRICE)
     _copy_series(sell_price, series, series_of.SELL_PRICE)

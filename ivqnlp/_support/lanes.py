@@ -165,6 +165,12 @@ def count_bits(_context: Any, bits: Any) -> Any:
 
 
 @inline
+def clip(value: float, lowest: float, highest: float) -> float:
+    value = value if value < highest else highest
+    return value if value > lowest else lowest
+
+
+@inline
 def total(v: Lanes) -> float:
     return (lane(v, 0) + lane(v, 1)) + (lane(v, 2) + lane(v, 3))
 

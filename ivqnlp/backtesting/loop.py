@@ -13,9 +13,10 @@ from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.backtesting.result import Backtest, no_battery_import_kw
 from ivqnlp.errors import InputError
 from ivqnlp.model.end import End, EndCyclic, EndSoc
-from ivqnlp.model.forecast import SERIES, Forecast
+from ivqnlp.model.forecast import Forecast, series_in_use
 from ivqnlp.model.site import DemandCharge, Site
 from ivqnlp.physics.bill import bill, meter_weights, trading_blocks
+from ivqnlp.physics.converter import standby_kw
 from ivqnlp.planning.controller import Controller
 from ivqnlp.planning.plan import Plan
 from ivqnlp.planning.settings import DEFAULT_TOL
@@ -163,7 +164,7 @@ def _orders(plan: Plan, actual: Forecast, k: int) -> tuple[float, float, float]:
     """The set-points of a plan's first step. Planned curtailment acts as a cap on the PV that turns up."""
     curtailed_kw, expected_kw = plan.curtailed_kw[0], plan.forecast.pv_kw[0]
     capped = curtailed_kw > 1e-4 * expected_kw  # less is the solver's rounding
-    sheddable_kw = max(0.0, actual.load_kw[k] - plan.site.converter._idle_kw)  # the standby draw too
+    sheddable_kw = max(0.0, actual.load_kw[k] + standby_kw(plan.site.converter))  # the standby draw too
     return (
         plan.battery_kw[0],
         max(0.0, actual.pv_kw[k] - max(0.0, expected_kw - curtailed_kw)) if capped else 0.0,
@@ -182,7 +183,7 @@ def _on_a_clock(forecast: Forecast) -> Forecast:
     """With a start, so that meter intervals stay put while the horizon moves."""
     if forecast.start is not None:
         return forecast
-    return Forecast(**{name: getattr(forecast, name) for name in SERIES}, start=_ANY_MIDNIGHT)
+    return Forecast(**series_in_use(forecast), start=_ANY_MIDNIGHT)
 
 
 def _on_same_steps(actual: Forecast, forecast: Forecast) -> Forecast:
@@ -194,7 +195,7 @@ def _on_same_steps(actual: Forecast, forecast: Forecast) -> Forecast:
     if actual.start is not None and forecast.start is not None and actual.start != forecast.start:
         raise InputError(f"actual starts at {actual.start} but the forecast at {forecast.start}.")
     if actual.start is None and forecast.start is not None:
-        return Forecast(**{name: getattr(actual, name) for name in SERIES}, start=forecast.start)
+        return Forecast(**series_in_use(actual), start=forecast.start)
     return actual
 
 

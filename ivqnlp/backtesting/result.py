@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp.model.forecast import Forecast
+from ivqnlp.model.forecast import Forecast, series_in_use
 from ivqnlp.model.site import Site
+from ivqnlp.physics.converter import standby_kw
 from ivqnlp.planning.plan import Plan
 from ivqnlp.simulation.run import HIGHEST_A, HIGHEST_V, LOWEST_A, LOWEST_V
 from ivqnlp.simulation.watch import Violation
@@ -96,8 +97,7 @@ class Backtest:
 
         from ivqnlp.io.results.frames import step_index
 
-        series = ("step_h", "buy_price", "sell_price", "load_kw", "pv_kw")
-        columns: dict[str, Any] = {name: getattr(self.actual, name) for name in series}
+        columns: dict[str, Any] = series_in_use(self.actual)
         columns |= {name: getattr(self, name) for name in _STEP_FIELDS}
         columns |= {"soc": self.soc[:-1], "end_soc": self.soc[1:]}
         columns |= {name: self._extremes[row] for name, row in _EXTREMES.items()}
@@ -118,6 +118,11 @@ class Backtest:
         )
 
 
+def cell_extremes(result: Backtest) -> Floats:
+    """The lowest and highest voltage and current of each step, in the rows of `simulation.run.EXTREMES`."""
+    return result._extremes
+
+
 def energy_costs(forecast: Forecast, import_kw: Floats, export_kw: Floats) -> Floats:
     """What the energy of each step costs."""
     return forecast.step_h * (forecast.buy_price * import_kw - forecast.sell_price * export_kw)
@@ -128,9 +133,9 @@ def no_battery_import_kw(site: Site, forecast: Forecast) -> Floats:
     least_kw, most_kw = forecast.load_kw - forecast.pv_kw, forecast.load_kw
     if site.pv_bus == "dc" and forecast.pv_kw.any():
         converter = site.converter
-        ac_kw = np.linspace(converter._idle_kw, converter.rated_kw, 10_001)
+        ac_kw = np.linspace(-standby_kw(converter), converter.rated_kw, 10_001)
         least_kw = forecast.load_kw - np.interp(forecast.pv_kw, ac_kw + converter.loss_kw(ac_kw), ac_kw)
-        most_kw = forecast.load_kw - converter._idle_kw
+        most_kw = forecast.load_kw + standby_kw(converter)
     if not site.pv_curtailable:
         return least_kw
     least_kw = np.clip(-np.minimum(site.export_limit_kw, forecast.export_limit_kw), least_kw, most_kw)

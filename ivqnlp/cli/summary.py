@@ -13,7 +13,7 @@ import numpy as np
 from ivqnlp.errors import DataWarning
 from ivqnlp.model.forecast import Forecast, later
 from ivqnlp.planning.plan import Plan
-from ivqnlp.simulation.replay import Replay
+from ivqnlp.simulation.replay import Replay, step_log
 from ivqnlp.simulation.simulator import MAX_SIMULATOR_STEPS
 
 VERSION = 1
@@ -81,7 +81,8 @@ def replay_facts(replay: Replay, drift_ah: float | None) -> dict[str, Any]:
         "drift_ah": drift_ah,
         "voltage_v": [float(replay.voltage_v.min()), float(replay.voltage_v.max())],
         "current_a": [float(min(map(np.min, currents))), float(max(map(np.max, currents)))],
-        "energy_kwh": _energies(replay, replay._delivered_kw) | {"undelivered": replay.undelivered_kwh},
+        "energy_kwh": _energies(replay, step_log(replay).delivered_kw)
+        | {"undelivered": replay.undelivered_kwh},
         "violation_count": len(replay.violations),
         "violations": [dataclasses.asdict(violation) for violation in replay.violations[:MOST_VIOLATIONS]],
     }

@@ -4,34 +4,37 @@ import numpy as np
 
 from ivqnlp.errors import InfeasibleError
 from ivqnlp.feasibility import reach
-from ivqnlp.model.forecast import BUY_PRICE, SELL_PRICE, later
+from ivqnlp.model.forecast import later, series_table
+from ivqnlp.model.series import BUY_PRICE, SELL_PRICE
+from ivqnlp.program import index as ix
+from ivqnlp.program import moves
 from ivqnlp.program.task import Task
 
 _SWAMPING = 1e6
 _BATTERY_LIMITS = {
-    (reach.STATE_OF_CHARGE, reach.DISCHARGE): "min_soc",
-    (reach.STATE_OF_CHARGE, reach.CHARGE): "max_soc",
-    (reach.CELL_VOLTAGE, reach.DISCHARGE): "min_voltage_v",
-    (reach.CELL_VOLTAGE, reach.CHARGE): "max_voltage_v",
-    (reach.CELL_CURRENT, reach.DISCHARGE): "max_discharge_current_a",
-    (reach.CELL_CURRENT, reach.CHARGE): "max_charge_current_a",
-    (reach.CONVERTER_RATING, reach.DISCHARGE): "rated_kw",
-    (reach.CONVERTER_RATING, reach.CHARGE): "rated_kw",
+    (moves.STATE_OF_CHARGE, moves.DISCHARGE): "min_soc",
+    (moves.STATE_OF_CHARGE, moves.CHARGE): "max_soc",
+    (moves.CELL_VOLTAGE, moves.DISCHARGE): "min_voltage_v",
+    (moves.CELL_VOLTAGE, moves.CHARGE): "max_voltage_v",
+    (moves.CELL_CURRENT, moves.DISCHARGE): "max_discharge_current_a",
+    (moves.CELL_CURRENT, moves.CHARGE): "max_charge_current_a",
+    (moves.CONVERTER_RATING, moves.DISCHARGE): "rated_kw",
+    (moves.CONVERTER_RATING, moves.CHARGE): "rated_kw",
 }
 
 
 def find_obstacle(task: Task) -> InfeasibleError | None:
     """The error for the first step that no plan can meet, if there is one that reachability can show."""
     step, cause, direction, shortfall = reach.first_obstacle(task.scaled, task.stages)
-    if cause == reach.NOTHING:
+    if cause == moves.NOTHING:
         return None
     kw = shortfall * task.scaled.power_kw
     kwh = kw * float(task.forecast.step_h[step])
-    if cause == reach.END_TARGET:
+    if cause == moves.END_TARGET:
         return end_out_of_reach(task, kwh)
     limit = _BATTERY_LIMITS[cause, direction]
-    amount, unit = (kwh, "kWh") if cause == reach.STATE_OF_CHARGE else (kw, "kW")
-    return unmet_step(task, step, limit, direction == reach.DISCHARGE, amount, unit)
+    amount, unit = (kwh, "kWh") if cause == moves.STATE_OF_CHARGE else (kw, "kW")
+    return unmet_step(task, step, limit, direction == moves.DISCHARGE, amount, unit)
 
 
 def unmet_step(
@@ -59,7 +62,7 @@ def unmet_step(
 
 def swamping_note(task: Task) -> str | None:
     """The solver's tolerance is relative to the dearest thing, so a huge penalty blurs the bill."""
-    prices = task.forecast._table[BUY_PRICE : SELL_PRICE + 1]
+    prices = series_table(task.forecast)[BUY_PRICE : SELL_PRICE + 1]
     if 0.0 < _SWAMPING * np.abs(prices).max() < task.scaled.unserved_price:
         return (
             "unserved_price is over a million times the prices, so the bill may not be the lowest. Lower it."

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, inline, inner, kernel
+from ivqnlp._support.lanes import clip
 from ivqnlp.physics.cell_step import step_between
 from ivqnlp.physics.converter import ac_power_for, dc_power_for
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
+from ivqnlp.program.ranges import net_import_range
 
 TOLERANCE = 1e-9
 
@@ -20,40 +22,6 @@ class Dispatch(NamedTuple):
     net_import: float
     unserved: float
     excess: float  # by how much the converter or the grid is over its limit; 0 if the power is feasible
-
-
-@inline
-def clip(value: float, lowest: float, highest: float) -> float:
-    value = value if value < highest else highest
-    return value if value > lowest else lowest
-
-
-@inline
-def net_import_range(lower: Floats, upper: Floats, k: int) -> tuple[float, float]:
-    return lower[ix.IMPORT, k] - upper[ix.EXPORT, k], upper[ix.IMPORT, k]
-
-
-@inline
-def converter_range(scaled: ScaledSite, stages: Stages, k: int, shedding: bool) -> tuple[float, float]:
-    """The AC power that the AC bus can take from the converter, before the converter's own rating."""
-    least, most = net_import_range(stages.lower, stages.upper, k)
-    demand = stages.given[ix.AC_DEMAND, k]
-    shed = stages.upper[ix.UNSERVED, k] if shedding else 0.0
-    spilled = stages.upper[ix.CURTAILED, k] if shedding or scaled.pv_curtailable else 0.0
-    return demand - most - shed, demand - least + (1.0 - scaled.pv_on_dc) * spilled
-
-
-@inner
-def battery_power_range(scaled: ScaledSite, stages: Stages, k: int, shedding: bool) -> tuple[float, float]:
-    """The least and the most power that the site can take from the battery, with or without shedding."""
-    least, most = converter_range(scaled, stages, k, shedding)
-    lowest, highest = stages.lower[ix.CONVERTER, k], stages.upper[ix.CONVERTER, k]
-    source = stages.given[ix.DC_SOURCE, k]
-    spilled = stages.upper[ix.CURTAILED, k] if shedding or scaled.pv_curtailable else 0.0
-    return (
-        dc_power_for(scaled.loss, clip(least, lowest, highest)).value - source,
-        dc_power_for(scaled.loss, clip(most, lowest, highest)).value - source + scaled.pv_on_dc * spilled,
-    )
 
 
 @inline

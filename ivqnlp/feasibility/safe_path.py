@@ -4,14 +4,15 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inner, kernel
-from ivqnlp.feasibility.dispatch import battery_power_range, clip
-from ivqnlp.feasibility.reach import CHARGE, DISCHARGE, furthest
+from ivqnlp._support.lanes import clip
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.physics.cell_step import step_between
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
+from ivqnlp.program.moves import CHARGE, DISCHARGE, furthest
 from ivqnlp.program.outputs import ACCEPTED_VIOLATION
+from ivqnlp.program.ranges import battery_power_range
 
 
 def remaining_power(old: Forecast, battery_kw: Floats, new: Forecast, age_h: float) -> Floats:

@@ -36,15 +36,11 @@ class Converter(check.Frozen):
         @property
         def _table(self) -> CurveTable: ...
 
-        @property
-        def _idle_kw(self) -> float: ...
-
     def __post_init__(self) -> None:
         if not isinstance(self._spline, PackedSpline):
             raise InputError("Build a Converter with Converter.from_efficiency or Converter.from_scipy.")
         rated_kw = check.number("rated_kw", self.rated_kw, above=0.0)
-        table, idle_kw = _tabulate(self._spline, rated_kw)
-        self._store(rated_kw=rated_kw, _table=table, _idle_kw=idle_kw)
+        self._store(rated_kw=rated_kw, _table=_tabulate(self._spline, rated_kw))
 
     @classmethod
     @check.strict_keywords
@@ -112,6 +108,11 @@ class Converter(check.Frozen):
         return loss.reshape(power.shape) if power.ndim else float(loss[0])
 
 
+def loss_table(converter: Converter) -> CurveTable:
+    """The loss in kW over AC power in kW, for kernels."""
+    return converter._table
+
+
 def _unpack(spline: PackedSpline) -> Any:
     from scipy.interpolate import BSpline
 
@@ -119,10 +120,9 @@ def _unpack(spline: PackedSpline) -> Any:
 
 
 @functools.lru_cache(maxsize=64)
-def _tabulate(spline: PackedSpline, rated_kw: float) -> tuple[CurveTable, float]:
-    """Check a loss curve. Give its table, and the AC power at which the DC side carries nothing."""
+def _tabulate(spline: PackedSpline, rated_kw: float) -> CurveTable:
+    """Check a loss curve, and give its table."""
     from scipy.interpolate import PPoly
-    from scipy.optimize import brentq
 
     low, high = spline.span(0)
     if min(-low, high) < rated_kw * (1 - _ROUNDING):
@@ -141,10 +141,7 @@ def _tabulate(spline: PackedSpline, rated_kw: float) -> tuple[CurveTable, float]
             f"Near {where if slope <= -1.0 else -rated_kw:.4g} kW the loss takes all the power. "
             "DC power must rise with AC power: check the efficiencies and the units."
         )
-    idle_kw = 0.0
-    if loss(0.0) > _ROUNDING * rated_kw:
-        idle_kw = brentq(lambda ac_kw: ac_kw + loss(ac_kw), -rated_kw, 0.0, xtol=1e-16 * rated_kw)
-    return curve_table(loss), float(idle_kw)
+    return curve_table(loss)
 
 
 def _minimum(pieces: Any, rated_kw: float) -> tuple[float, float]:

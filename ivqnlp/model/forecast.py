@@ -2,7 +2,7 @@
 
 from collections.abc import Sized
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,24 +10,11 @@ from numpy.typing import ArrayLike
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
+from ivqnlp.model.series import BASIC, NAMES, SERIES
 
 MAX_STEPS = 2_000_000
-SERIES = ("step_h", "buy_price", "sell_price", "load_kw", "pv_kw", "import_limit_kw", "export_limit_kw")
-STEP_H, BUY_PRICE, SELL_PRICE, LOAD_KW, PV_KW, IMPORT_LIMIT_KW, EXPORT_LIMIT_KW = range(len(SERIES))
 
-_LARGEST = np.finfo(float).max
-_LIMIT_RULE = (0.0, np.inf, "Give a limit of 0 or more.")
-_FINITE_RULE = (-_LARGEST, _LARGEST, "Give a finite number.")
-_RULES = (
-    (np.finfo(float).tiny, _LARGEST, "A step needs a finite length above 0, in hours."),
-    _FINITE_RULE,
-    _FINITE_RULE,
-    _FINITE_RULE,
-    (0.0, _LARGEST, "Give a finite power of 0 or more; what an inverter draws at night belongs in load_kw."),
-    _LIMIT_RULE,
-    _LIMIT_RULE,
-)
-_LOWEST, _HIGHEST = (np.array([[rule[side]] for rule in _RULES]) for side in (0, 1))
+_LOWEST, _HIGHEST = (np.array([[series.allowed[side]] for series in SERIES]) for side in (0, 1))
 
 
 class Forecast:
@@ -52,7 +39,7 @@ class Forecast:
     import_limit_kw: Floats
     export_limit_kw: Floats
     start: datetime | None
-    _table: Floats  # [series, step], as the kernels take it
+    _table: Floats
 
     @check.strict_keywords
     def __init__(
@@ -67,15 +54,19 @@ class Forecast:
         export_limit_kw: ArrayLike = np.inf,
         start: datetime | str | None = None,
     ) -> None:
-        given = (step_h, buy_price, sell_price, load_kw, pv_kw, import_limit_kw, export_limit_kw)
+        arguments = locals()
+        given = [arguments[name] for name in NAMES]
+        while len(given) > BASIC and type(given[-1]) is float and given[-1] == SERIES[len(given) - 1].default:
+            given.pop()
         steps = _common_length(given)
-        series = [check.floats(name, values) for name, values in zip(SERIES, given, strict=True)]
-        table = np.empty((len(SERIES), steps))
-        for row, values in enumerate(series):
+        arrays = list(map(check.floats, NAMES, given))
+        table = np.empty((len(arrays), steps))
+        for row, values in enumerate(arrays):
             table[row] = values
-        if not ((table >= _LOWEST) & (table <= _HIGHEST)).all():
-            for name, values, (lowest, highest, mend) in zip(SERIES, series, _RULES, strict=True):
-                check.require_all(name, values, (values >= lowest) & (values <= highest), mend)
+        if not ((table >= _LOWEST[: len(table)]) & (table <= _HIGHEST[: len(table)])).all():
+            for series, values in zip(SERIES, arrays, strict=False):
+                lowest, highest, mend = series.allowed
+                check.require_all(series.name, values, (values >= lowest) & (values <= highest), mend)
         self.__setstate__((table, _start_time(start)))
 
     @classmethod
@@ -89,7 +80,7 @@ class Forecast:
         import pandas as pd
 
         check.instance("frame", frame, pd.DataFrame)
-        check.reject_unknown("Forecast.from_frame", frame.columns, SERIES, "column")
+        check.reject_unknown("Forecast.from_frame", frame.columns, NAMES, "column")
         series = {name: frame[name].to_numpy() for name in frame.columns}
         dated = isinstance(frame.index, pd.DatetimeIndex) and len(frame) > 0
         if step_h is not None:
@@ -99,8 +90,8 @@ class Forecast:
         elif "step_h" not in series and dated and len(frame) > 1:
             hours = ((frame.index[1:] - frame.index[:-1]) / pd.Timedelta(hours=1)).to_numpy()
             series["step_h"] = np.r_[hours, hours[-1]]
-        for name in SERIES[:LOAD_KW]:
-            if name not in series:
+        for name, default, *_ in SERIES:
+            if default is None and name not in series:
                 raise InputError(f"The frame gives no {name}. Add a column of that name.")
         return cls(**series, start=frame.index[0] if dated else None)
 
@@ -127,13 +118,40 @@ class Forecast:
         table = state[0].copy()
         read_only = table.view()
         read_only.flags.writeable = False
-        vars(self).update(zip(SERIES, read_only, strict=True), start=state[1], _table=table)
+        vars(self).update(zip(NAMES, read_only, strict=False), start=state[1], _table=table)
+
+    if not TYPE_CHECKING:  # which would take any name for an attribute
+
+        def __getattr__(self, name: str) -> Floats:
+            """An optional series that the table leaves out is made when first asked for."""
+            if name not in NAMES:
+                raise AttributeError(f"'Forecast' object has no attribute {name!r}", name=name, obj=self)
+            values = np.full(len(self), SERIES[NAMES.index(name)].default)
+            values.flags.writeable = False
+            return vars(self).setdefault(name, values)
+
+    def __dir__(self) -> list[str]:
+        return [*{*super().__dir__(), *NAMES}]
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Forecast is frozen. Build a new one to change {name}.")
 
     def __repr__(self) -> str:
         return f"<Forecast of {len(self)} steps, {self.step_h.sum():g} h, start {self.start}>"
+
+
+def series_table(forecast: Forecast) -> Floats:
+    """The forecast as [series, step], for kernels. Read its optional rows with `optional_at`."""
+    return forecast._table
+
+
+def series_in_use(forecast: Forecast) -> dict[str, Floats]:
+    """The basic series by name, and each optional one that differs from its default."""
+    return {
+        series.name: getattr(forecast, series.name)
+        for row, series in enumerate(SERIES[: len(forecast._table)])
+        if row < BASIC or (forecast._table[row] != series.default).any()
+    }
 
 
 def later(time: datetime, hours: float) -> datetime:
@@ -143,10 +161,10 @@ def later(time: datetime, hours: float) -> datetime:
     return (time.astimezone(UTC) + timedelta(hours=hours)).astimezone(time.tzinfo)
 
 
-def _common_length(given: tuple[Any, ...]) -> int:
+def _common_length(given: list[Any]) -> int:
     lengths = {
         name: len(values)
-        for name, values in zip(SERIES, given, strict=True)
+        for name, values in zip(NAMES, given, strict=False)
         if isinstance(values, Sized) and not isinstance(values, str) and getattr(values, "ndim", 1) != 0
     }
     if not lengths:

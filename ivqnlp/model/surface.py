@@ -99,6 +99,11 @@ def _samples(knots: Floats, degree: int) -> Floats:
     return np.interp(positions, np.arange(len(breaks)), breaks)
 
 
+def voltage_table(surface: VoltageSurface) -> SurfaceTable:
+    """Volts over charge in Ah and current in A, for kernels."""
+    return surface._table
+
+
 def _pack_surface(spline: Any) -> PackedSpline:
     from scipy.interpolate import NdBSpline
 

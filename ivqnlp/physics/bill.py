@@ -7,7 +7,8 @@ import numpy as np
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp._support.jit import inline, kernel
 from ivqnlp.errors import InputError
-from ivqnlp.model.forecast import BUY_PRICE, SELL_PRICE, STEP_H, Forecast
+from ivqnlp.model.forecast import Forecast, series_table
+from ivqnlp.model.series import BUY_PRICE, SELL_PRICE, STEP_H
 from ivqnlp.model.site import DemandCharge, Site
 
 _SAME_TIME_H = 1e-6  # summed step lengths carry rounding
@@ -37,7 +38,7 @@ def _energy_bill(series: Floats, net_import_kw: Floats) -> float:
 
 def bill(site: Site, forecast: Forecast, net_import_kw: Floats) -> float:
     """Energy and demand charges for a net import in each step."""
-    energy = _energy_bill(forecast._table, np.array(net_import_kw, dtype=float))
+    energy = _energy_bill(series_table(forecast), np.array(net_import_kw, dtype=float))
     return energy + demand_cost(site.demand_charge, forecast, np.maximum(net_import_kw, 0.0))
 
 

@@ -1,6 +1,8 @@
 """The converter between the DC and the AC bus (eqs. 13 and 15)."""
 
-from ivqnlp._support.jit import inline
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inline, kernel
+from ivqnlp.model.converter import Converter, loss_table
 from ivqnlp.splines.evaluation import CurvePoint, curve_at
 from ivqnlp.splines.tables import CurveTable
 
@@ -23,3 +25,15 @@ def ac_power_for(loss: CurveTable, dc: float) -> float:
         if abs(change) <= 1e-8 * (abs(ac) + abs(dc)):  # what is left is near the square of this
             break
     return ac
+
+
+def standby_kw(converter: Converter) -> float:
+    """What the converter draws from the AC bus while it is on and its DC side carries nothing."""
+    return max(-float(ac_power_for(loss_table(converter), 0.0)), 0.0)
+
+
+@kernel
+def ac_powers_for(loss: CurveTable, dc: Floats, ac: Floats) -> None:
+    """Fill `ac` with `ac_power_for` of each `dc`."""
+    for k in range(len(dc)):
+        ac[k] = ac_power_for(loss, dc[k])

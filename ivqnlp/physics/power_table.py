@@ -11,6 +11,7 @@ import numpy as np
 from ivqnlp._support.arrays import Flags, Floats
 from ivqnlp.errors import InputError
 from ivqnlp.model.cell import Cell
+from ivqnlp.model.surface import voltage_table
 from ivqnlp.splines.tables import SurfaceTable, surface_table
 
 _TOLERANCE = 2.5e-6  # of nominal voltage: 10 µV
@@ -36,7 +37,7 @@ def power_table(cell: Cell) -> SurfaceTable:
     """Volts over (charge_ah, power_w), refined until it matches the cell within its limits."""
     from scipy.interpolate import NdBSpline, make_interp_spline
 
-    breaks = cell.voltage._table.x.origins[1:-1]
+    breaks = voltage_table(cell.voltage).x.origins[1:-1]
     inside = breaks[(breaks > 1e-6 * cell.capacity_ah) & (breaks < (1 - 1e-6) * cell.capacity_ah)]
     charges = _bisected(np.r_[0.0, inside, cell.capacity_ah], times=1 if len(inside) > 2 else 3)
     lowest, highest = power_range_w(cell)

@@ -7,8 +7,9 @@ import numpy as np
 
 from ivqnlp.errors import InputError
 from ivqnlp.model.battery import Battery, pe_efficiencies
-from ivqnlp.model.converter import Converter
+from ivqnlp.model.converter import Converter, loss_table
 from ivqnlp.model.site import Site
+from ivqnlp.model.surface import voltage_table
 from ivqnlp.physics.converter import ac_power_for
 from ivqnlp.physics.power_table import power_range_w, power_table
 from ivqnlp.splines.tables import (
@@ -78,8 +79,10 @@ def scale_site(site: Site, model: str, scheme: str) -> ScaledSite:
         power_range = -cell.max_charge_current_a / amps, cell.max_discharge_current_a / amps  # eqs. 2 and 3
         resting_range = battery.min_soc, battery.max_soc
     else:
-        table, unit = (power_table(cell), amps * volts) if holds_power else (cell.voltage._table, amps)
-        surface, loss = scaled_surface(table, cell.capacity_ah, unit, volts), converter._table
+        table, unit = (
+            (power_table(cell), amps * volts) if holds_power else (voltage_table(cell.voltage), amps)
+        )
+        surface, loss = scaled_surface(table, cell.capacity_ah, unit, volts), loss_table(converter)
         charge_efficiency = discharge_efficiency = 1.0
         lowest_w, highest_w = power_range_w(cell)
         power_range = lowest_w / (amps * volts), highest_w / (amps * volts)

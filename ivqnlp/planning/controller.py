@@ -5,13 +5,13 @@ from time import perf_counter
 from typing import Any
 
 from ivqnlp._support import validation as check
-from ivqnlp.compiling import rehearse
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.physics.scaled_site import scale_site
 from ivqnlp.planning.fallback import fallback_plan
 from ivqnlp.planning.plan import Plan
+from ivqnlp.planning.rehearsal import rehearse
 from ivqnlp.planning.settings import DEFAULT_TOL, checked_settings
 from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
 from ivqnlp.planning.strategy import check_coverage

@@ -8,6 +8,7 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import zeros
+from ivqnlp.model.forecast import series_table
 from ivqnlp.model.site import Site
 from ivqnlp.physics.bill import demand_cost, trading_blocks
 from ivqnlp.planning.settings import Settings
@@ -19,7 +20,7 @@ from ivqnlp.program.stages import new_iterate
 from ivqnlp.program.start import COLD, Guess, start_from
 from ivqnlp.program.task import Task
 from ivqnlp.solvers.ipopt.driver import solve_ipopt
-from ivqnlp.solvers.ipopt.problem import Problem
+from ivqnlp.solvers.ipopt.problem import flatten, problem_of, unflatten
 from ivqnlp.solvers.riccati.driver import most_iterations, run_riccati
 from ivqnlp.solvers.status import Status
 
@@ -92,7 +93,7 @@ def guess_from(task: Task, point: Iterate, share: float = _WARM_SHARE) -> Guess:
 
 def appraise(task: Task, point: Iterate) -> Solution:
     table = zeros(outputs.OUTPUTS, point.x.shape[1] + 1)
-    summary = outputs.write_outputs(task.scaled, task.stages, task.forecast._table, point, table)
+    summary = outputs.write_outputs(task.scaled, task.stages, series_table(task.forecast), point, table)
     cost = summary.energy_bill
     if task.site.demand_charge is not None:
         cost += demand_cost(task.site.demand_charge, task.forecast, table[outputs.IMPORT_KW, :-1])
@@ -133,9 +134,9 @@ def _riccati_pass(task: Task, settings: Settings, guess: Guess, effort: Effort) 
 
 def _ipopt_pass(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Iterate:
     began = perf_counter()
-    problem = Problem._of(task)
+    problem = problem_of(task)
     point = _point_at(task, guess)
-    x0, duals = problem._flatten(point)
+    x0, duals = flatten(problem, point)
     effort.size = (
         problem.n,
         problem.m,
@@ -161,4 +162,4 @@ def _ipopt_pass(task: Task, settings: Settings, guess: Guess, effort: Effort) ->
     effort.iterations += result.iterations
     for phase, seconds in result.seconds.items():
         effort.spend(phase, seconds)
-    return problem._unflatten(result.x, (result.mult_g, result.mult_x_L, result.mult_x_U))
+    return unflatten(problem, result.x, (result.mult_g, result.mult_x_L, result.mult_x_U))

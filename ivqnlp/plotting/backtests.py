@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ivqnlp.backtesting.result import Backtest, energy_costs, no_battery_import_kw
+from ivqnlp.backtesting.result import Backtest, cell_extremes, energy_costs, no_battery_import_kw
 from ivqnlp.planning.plan import Plan
 from ivqnlp.plotting import drawing as draw
 from ivqnlp.plotting import plans as plots
@@ -36,6 +36,6 @@ def plot_backtest(result: Backtest) -> Figure:
     draw.line(soc, edges, 100 * result.soc, draw.BLUE, linewidth=0.8)
     for axes, rows in ((voltage, (LOWEST_V, HIGHEST_V)), (current, (LOWEST_A, HIGHEST_A))):
         for row, label in zip(rows, ("lowest and highest of each step", None), strict=True):
-            draw.stairs(axes, edges, result._extremes[row], draw.BLUE, label, linewidth=0.6)
+            draw.stairs(axes, edges, cell_extremes(result)[row], draw.BLUE, label, linewidth=0.6)
     plots.finish_cell_panels(panels[3:], result.site.battery)
     return figure

@@ -13,6 +13,7 @@ from ivqnlp.fitting.voltage import charge_span, fit_voltage, rms_error_v
 from ivqnlp.model.converter import Converter
 from ivqnlp.model.site import Site
 from ivqnlp.plotting import drawing as draw
+from ivqnlp.simulation.replay import step_log
 from ivqnlp.studies.paper import STEPS_MIN, SineTrials, Trial
 
 _SMOOTHING = (0.001, 0.01, 0.1)
@@ -160,7 +161,7 @@ def smoothing_limits(trials: dict[str, Trial], source: str) -> Figure:
 
 
 def _charge_on_edges(run: Trial) -> np.ndarray:
-    return np.r_[run.plan.charge_ah[0], run.replay.charge_ah[np.cumsum(run.replay._counts) - 1]]
+    return np.r_[run.plan.charge_ah[0], run.replay.charge_ah[np.cumsum(step_log(run.replay).counts) - 1]]
 
 
 def _grid(rows: int, columns: int, height_in: float, title: str) -> tuple[Figure, list[Axes]]:

@@ -13,7 +13,7 @@ from ivqnlp.model.battery import Battery
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.planning.plan import Plan
 from ivqnlp.plotting import drawing as draw
-from ivqnlp.simulation.replay import Replay
+from ivqnlp.simulation.replay import Replay, step_log
 from ivqnlp.simulation.simulator import require_values
 from ivqnlp.simulation.watch import Violation
 
@@ -96,7 +96,9 @@ def _plot(plan: Plan | None, replay: Replay | None, shown: Plan | Replay) -> Fig
     draw_prices(price, edges, forecast)
     grid_kw = shown.import_kw - shown.export_kw
     if isinstance(shown, Replay):
-        draw_power(power, edges, forecast, shown._requested_kw, shown._delivered_kw, grid_kw)
+        draw_power(
+            power, edges, forecast, step_log(shown).requested_kw, step_log(shown).delivered_kw, grid_kw
+        )
         _draw_replay(panels[2:], edges, shown)
     else:
         draw_power(power, edges, forecast, shown.battery_kw, shown.battery_kw, grid_kw)
@@ -113,7 +115,7 @@ def _plot(plan: Plan | None, replay: Replay | None, shown: Plan | Replay) -> Fig
 
 def _draw_replay(panels: Sequence[Axes], edges: Floats, replay: Replay) -> None:
     """Thinned before anything else is computed, since a replay can hold tens of millions of values."""
-    passed = np.r_[0, np.cumsum(replay._counts)]
+    passed = np.r_[0, np.cumsum(step_log(replay).counts)]
 
     def points(values: Floats, offset: int) -> tuple[Floats, Floats]:
         kept = draw.telling_points(values)

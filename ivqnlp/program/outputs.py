@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, inline
-from ivqnlp.feasibility.dispatch import clip
-from ivqnlp.model.forecast import STEP_H
+from ivqnlp._support.lanes import clip
+from ivqnlp.model.series import STEP_H
 from ivqnlp.physics.bill import energy_cost
 from ivqnlp.physics.cell_step import cell_power, cell_step
 from ivqnlp.physics.converter import dc_power_for

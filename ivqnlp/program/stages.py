@@ -2,12 +2,14 @@
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, inline, inner, portable, zeros
-from ivqnlp.feasibility.dispatch import battery_power_range, clip
-from ivqnlp.feasibility.reach import bound_recovery
-from ivqnlp.model import forecast as series_of
+from ivqnlp._support.lanes import clip
+from ivqnlp.model import series as series_of
+from ivqnlp.model.series import optional_at
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import FAR, Iterate, Stages
+from ivqnlp.program.ranges import battery_power_range
+from ivqnlp.program.recovery import bound_recovery
 from ivqnlp.splines.evaluation import surface_at
 
 _ROUNDING_SOC = 1e-9
@@ -121,9 +123,9 @@ def _fill_site(scaled: ScaledSite, series: Floats, stages: Stages, k: int, per_p
         _bound(stages, ix.CURTAILED, k, 0.0, pv if sheds else 0.0, penalty)
 
     # An absent limit becomes one that the converter's rating keeps from ever binding.
-    most_import = min(scaled.import_limit, series[series_of.IMPORT_LIMIT_KW, k] * per_kw)
+    most_import = min(scaled.import_limit, optional_at(series, series_of.IMPORT_LIMIT_KW, k) * per_kw)
     most_import = min(most_import, own_use + scaled.rated + 1.0)
-    most_export = min(scaled.export_limit, series[series_of.EXPORT_LIMIT_KW, k] * per_kw)
+    most_export = min(scaled.export_limit, optional_at(series, series_of.EXPORT_LIMIT_KW, k) * per_kw)
     most_export = min(most_export, pv_ac + max(-load, 0.0) + scaled.rated + 1.0)
     least_ac = -scaled.rated
     if not scaled.grid_charging:

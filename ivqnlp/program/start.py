@@ -6,7 +6,7 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, inline, inner
-from ivqnlp.feasibility.dispatch import clip
+from ivqnlp._support.lanes import clip
 from ivqnlp.physics.cell_step import cell_power, cell_step
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix

@@ -7,9 +7,9 @@ import numpy as np
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
-from ivqnlp.model import forecast as series_of
+from ivqnlp.model import series as series_of
 from ivqnlp.model.end import End, EndCyclic, EndSoc, EndValue
-from ivqnlp.model.forecast import Forecast
+from ivqnlp.model.forecast import Forecast, series_table
 from ivqnlp.model.site import Site
 from ivqnlp.physics.bill import trading_blocks
 from ivqnlp.physics.scaled_site import MODELS, SCHEMES, ScaledSite, scale_site
@@ -58,7 +58,9 @@ def new_task(
     """The caller has checked `soc` and the formulation."""
     check.instance("forecast", forecast, Forecast)
     scaled = scale_site(site, model, scheme)
-    series = forecast._table if site.trading_block_h is None else _by_block(forecast, site.trading_block_h)
+    series = (
+        series_table(forecast) if site.trading_block_h is None else _by_block(forecast, site.trading_block_h)
+    )
     stages, recovery_steps = build_stages(scaled, series, soc, end_terms(scaled, end, soc), way_back)
     return Task(site, forecast, end, model, scheme, scaled, stages, way_back, recovery_steps)
 
@@ -85,7 +87,7 @@ def end_terms(scaled: ScaledSite, end: End, soc: float) -> tuple[float, float, f
 
 def _by_block(forecast: Forecast, block_h: float) -> Floats:
     """The forecast with each block's mean prices, which give a constant exchange the same bill."""
-    series = forecast._table.copy()
+    series = series_table(forecast).copy()
     block = trading_blocks(forecast, block_h)
     for row in (series_of.BUY_PRICE, series_of.SELL_PRICE):
         series[row] = (

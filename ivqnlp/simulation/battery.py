@@ -9,6 +9,7 @@ from ivqnlp._support import validation as check
 from ivqnlp._support.jit import inline, inner
 from ivqnlp.model.battery import Battery
 from ivqnlp.model.cell import Cell
+from ivqnlp.model.surface import voltage_table
 from ivqnlp.splines.evaluation import surface_at
 from ivqnlp.splines.tables import SurfaceTable
 
@@ -67,7 +68,9 @@ def battery_model(
     cell = check.instance("battery", battery, Battery).cell
     stops = cell_limits(battery) if check.switch("enforce_limits", enforce_limits) else _physical_stops(cell)
     end_weight = END_WEIGHTS[check.choice("rule", rule, END_WEIGHTS)]
-    return BatteryModel(cell.voltage._table, stops, cell.capacity_ah, 1000.0 / battery.cell_count, end_weight)
+    return BatteryModel(
+        voltage_table(cell.voltage), stops, cell.capacity_ah, 1000.0 / battery.cell_count, end_weight
+    )
 
 
 def _physical_stops(cell: Cell) -> CellLimits:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline, inner
-from ivqnlp.model.forecast import EXPORT_LIMIT_KW, IMPORT_LIMIT_KW, LOAD_KW, PV_KW
+from ivqnlp.model.converter import loss_table
+from ivqnlp.model.series import EXPORT_LIMIT_KW, IMPORT_LIMIT_KW, LOAD_KW, PV_KW, optional_at
 from ivqnlp.model.site import Site
-from ivqnlp.physics.converter import ac_power_for
+from ivqnlp.physics.converter import ac_power_for, standby_kw
 from ivqnlp.splines.evaluation import curve_at
 from ivqnlp.splines.tables import CurveTable
 
@@ -34,9 +35,9 @@ class Flows(NamedTuple):
 def bus_model(site: Site, enforce_limits: bool) -> BusModel:
     converter = site.converter
     return BusModel(
-        converter._table,
+        loss_table(converter),
         converter.rated_kw,
-        float(converter._idle_kw),
+        -standby_kw(converter),
         site.import_limit_kw,
         site.export_limit_kw,
         site.pv_bus == "dc",
@@ -50,8 +51,8 @@ def bus_model(site: Site, enforce_limits: bool) -> BusModel:
 def grid_limits_kw(bus: BusModel, series: Floats, k: int) -> tuple[float, float]:
     """The import and the export limit in step k of a forecast's table."""
     return (
-        min(bus.import_limit_kw, series[IMPORT_LIMIT_KW, k]),
-        min(bus.export_limit_kw, series[EXPORT_LIMIT_KW, k]),
+        min(bus.import_limit_kw, optional_at(series, IMPORT_LIMIT_KW, k)),
+        min(bus.export_limit_kw, optional_at(series, EXPORT_LIMIT_KW, k)),
     )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.planning.plan import Plan
 from ivqnlp.simulation.watch import Violation
+
+
+class StepLog(NamedTuple):
+    """What a replay keeps for each step of its schedule, beside its public fields."""
+
+    requested_kw: Floats
+    delivered_kw: Floats
+    counts: Ints  # of simulator steps
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -49,17 +57,14 @@ class Replay:
     cost: float
     undelivered_kwh: float
     violations: tuple[Violation, ...]
-    _requested_kw: Floats  # per plan step, as are the next three
-    _delivered_kw: Floats
-    _counts: Ints
-    _extremes: Floats
+    _steps: StepLog
 
     @cached_property
     def time_s(self) -> Floats:
         """The end of each simulator step, in seconds from the start."""
         edges_s = np.r_[0.0, np.cumsum(3600.0 * self.forecast.step_h)]
         ends = np.arange(1.0, len(self.charge_ah) + 1.0)
-        return read_only(np.interp(ends, np.r_[0, np.cumsum(self._counts)], edges_s))
+        return read_only(np.interp(ends, np.r_[0, np.cumsum(self._steps.counts)], edges_s))
 
     @cached_property
     def soc(self) -> Floats:
@@ -69,7 +74,7 @@ class Replay:
     @cached_property
     def requested_kw(self) -> Floats:
         """The DC power that was asked for in each simulator step."""
-        return read_only(np.repeat(self._requested_kw, self._counts))
+        return read_only(np.repeat(self._steps.requested_kw, self._steps.counts))
 
     def plot(self) -> Any:
         """A matplotlib Figure of prices, power, SOC, and voltage and current against their limits."""
@@ -83,6 +88,10 @@ class Replay:
             f"<Replay of {len(self.charge_ah)} steps: cost {self.cost:.6g}{drift}, "
             f"{len(self.violations)} violations>"
         )
+
+
+def step_log(replay: Replay) -> StepLog:
+    return replay._steps
 
 
 def read_only(values: Floats) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp._support.jit import inline, kernel
-from ivqnlp.model.forecast import LOAD_KW, STEP_H, Forecast
+from ivqnlp.model.forecast import Forecast, series_table
+from ivqnlp.model.series import LOAD_KW, STEP_H
 from ivqnlp.model.site import Site
 from ivqnlp.physics.bill import bill
 from ivqnlp.simulation import watch as w
@@ -79,7 +80,7 @@ class Run:
             self._resting,
             self.tolerances,
             self._enforced,
-            self.forecast._table,
+            series_table(self.forecast),
             self.orders,
             self.counts,
             self.log,

@@ -10,7 +10,7 @@ from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.planning.plan import Plan
 from ivqnlp.simulation import run as r
-from ivqnlp.simulation.replay import Replay, read_only
+from ivqnlp.simulation.replay import Replay, StepLog, read_only
 
 MAX_SIMULATOR_STEPS = 40_000_000  # 40 bytes each; a year at 1 s fits
 _STEPS_PER_CALL = 2_000_000  # Ctrl-C is heard between calls to the kernel
@@ -170,8 +170,5 @@ def _replay(
         cost=run.cost(),
         undelivered_kwh=run.undelivered_kwh(),
         violations=run.violations(),
-        _requested_kw=run.orders[r.REQUESTED_KW],
-        _delivered_kw=means[r.BATTERY_KW],
-        _counts=counts,
-        _extremes=run.log.extremes,
+        _steps=StepLog(run.orders[r.REQUESTED_KW], means[r.BATTERY_KW], counts),
     )

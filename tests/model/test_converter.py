@@ -12,6 +12,7 @@ from scipy.interpolate import make_interp_spline
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.model.catalogue import converters
 from ivqnlp.model.converter import Converter
+from ivqnlp.physics.converter import standby_kw
 
 pytestmark = pytest.mark.filterwarnings("error::ivqnlp.errors.DataWarning")
 
@@ -37,8 +38,8 @@ def assert_sound(converter, convex=True):
     assert (np.sign(ac_kw) * loss(ac_kw, nu=1)).min() > -1e-7
     assert not convex or loss(ac_kw, nu=2).min() * converter.rated_kw > -1e-6
     assert len(np.unique(loss.t)) == len(loss.t) - 6  # simple knots, so two continuous derivatives
-    assert converter._idle_kw <= 0.0
-    assert abs(converter._idle_kw + converter.loss_kw(converter._idle_kw)) < 1e-9 * converter.rated_kw
+    assert -standby_kw(converter) <= 0.0
+    assert abs(-standby_kw(converter) + converter.loss_kw(-standby_kw(converter))) < 1e-9 * converter.rated_kw
 
 
 def test_the_stand_in_meets_its_published_points():
@@ -115,7 +116,7 @@ def test_a_measured_inverter(measured):
 def test_lossless_and_constant_efficiency():
     lossless = Converter.from_efficiency(5, [1], [1])
     assert not lossless.loss_kw(5 * SHARES).any()
-    assert lossless._idle_kw == 0.0
+    assert -standby_kw(lossless) == 0.0
     for loads, shares in (([1], [0.95]), (LOADS, 95)):
         converter = Converter.from_efficiency(5, loads, shares)
         assert efficiency(converter, np.r_[LOADS, -LOADS]) == pytest.approx(0.95, abs=4e-4)
@@ -165,7 +166,7 @@ def test_a_spline_of_ones_own():
     converter = Converter.from_scipy(10, spline_of(lambda kw: 0.1 + 0.002 * kw**2))
     assert converter.loss_kw([[-7.0], [3.0]]) == pytest.approx(np.array([[0.198], [0.118]]))
     assert converter.loss_kw(12) == pytest.approx(0.3 + 2 * 0.04)
-    assert converter._idle_kw == pytest.approx((np.sqrt(1 - 4 * 0.002 * 0.1) - 1) / 0.004)
+    assert -standby_kw(converter) == pytest.approx((np.sqrt(1 - 4 * 0.002 * 0.1) - 1) / 0.004)
     assert dataclasses.replace(converter, rated_kw=8).loss_kw(3) == converter.loss_kw(3)
 
 
@@ -186,7 +187,7 @@ def test_converters_are_values():
     converter = converters.sunny_boy_storage(25)
     converter.to_scipy().c[:] = 0.0
     for same in (pickle.loads(pickle.dumps(converter)), Converter.from_scipy(25, converter.to_scipy())):
-        assert (same, hash(same), same._idle_kw) == (converter, hash(converter), converter._idle_kw)
+        assert (same, hash(same), -standby_kw(same)) == (converter, hash(converter), -standby_kw(converter))
     assert converter != Converter.from_efficiency(25, [1], [1])
     with pytest.raises(InputError, match="from_efficiency"):
         Converter(25)

@@ -82,7 +82,8 @@ def test_thinning_keeps_the_ends_and_the_extremes_in_order(length, seed):
 
 def test_plotting_leaves_pyplot_unloaded():
     code = (
-        "import sys, ivqnlp.plots, ivqnlp.studies.paper_figures; sys.exit('matplotlib.pyplot' in sys.modules)"
+        "import sys, ivqnlp.plotting.plans, ivqnlp.plotting.paper_figures\n"
+        "sys.exit('matplotlib.pyplot' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 

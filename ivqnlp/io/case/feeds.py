@@ -17,6 +17,7 @@ from ivqnlp.io.series import resample
 from ivqnlp.io.series.conversion import Conversion, header_unit
 from ivqnlp.io.series.dated_table import DatedTable, open_dated, value_column
 from ivqnlp.io.tables.text_table import Table, bare_name, fold, read_table
+from ivqnlp.model.series import NAMES, SERIES
 
 _TIME_OPTIONS = ("timezone", "stamps", "day_first", "time_column")
 FILE_KEYS = ("file", "fill", *_TIME_OPTIONS, *TABLE_OPTIONS)
@@ -82,7 +83,7 @@ class Feed:
         return 0 if own is None else own - first
 
     def _conversion(self, table: Table) -> Conversion:
-        is_price = self.name.endswith("price")
+        is_price = SERIES[NAMES.index(self.name)].unit == "price"
         unit = header_unit(table, self.column, self.section.get("unit"), scaled="scale" in self.section)
         numbers = self.section.pick(("scale", "offset", "peak_kw"))
         conversion = Conversion(unit=unit, pv=self.name == "pv_kw", **numbers)

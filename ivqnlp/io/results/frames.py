@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ivqnlp._support.arrays import Floats
 from ivqnlp.io import clock
-from ivqnlp.model.forecast import SERIES, Forecast
+from ivqnlp.model.forecast import Forecast, series_in_use
 from ivqnlp.planning.plan import EDGE_FIELDS, STEP_FIELDS, Plan
-from ivqnlp.simulation.replay import Replay
+from ivqnlp.simulation.replay import Replay, step_log
 
 
 def step_index(forecast: Forecast) -> pd.Index:
@@ -21,10 +20,7 @@ def step_index(forecast: Forecast) -> pd.Index:
 
 def plan_frame(plan: Plan) -> pd.DataFrame:
     """A row per step: the forecast, the plan, and each state at the step's start and (`end_...`) its end."""
-    columns: dict[str, Floats] = {name: getattr(plan.forecast, name) for name in SERIES}
-    for name in ("import_limit_kw", "export_limit_kw"):
-        if np.isinf(columns[name]).all():
-            del columns[name]
+    columns = series_in_use(plan.forecast)
     columns |= {name: getattr(plan, name) for name in STEP_FIELDS}
     for name in EDGE_FIELDS:
         columns[name], columns[f"end_{name}"] = getattr(plan, name)[:-1], getattr(plan, name)[1:]
@@ -33,13 +29,13 @@ def plan_frame(plan: Plan) -> pd.DataFrame:
 
 def replay_frame(replay: Replay) -> pd.DataFrame:
     """A row per step: mean powers, the extremes of the cell, and the SOC at the step's end."""
-    ends = np.cumsum(replay._counts)
-    starts = ends - replay._counts
+    ends = np.cumsum(step_log(replay).counts)
+    starts = ends - step_log(replay).counts
     flows = ("converter_kw", "converter_loss_kw", "import_kw", "export_kw", "curtailed_kw", "unserved_kw")
     columns = {
         "step_h": replay.forecast.step_h,
-        "requested_kw": replay._requested_kw,
-        "battery_kw": replay._delivered_kw,
+        "requested_kw": step_log(replay).requested_kw,
+        "battery_kw": step_log(replay).delivered_kw,
         **{name: getattr(replay, name) for name in flows},
         "end_soc": replay.charge_ah[ends - 1] / replay.site.battery.cell.capacity_ah,
     }

@@ -9,6 +9,7 @@ from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import InputError
 from ivqnlp.io import clock
 from ivqnlp.model.forecast import MAX_STEPS, Forecast
+from ivqnlp.model.series import SERIES
 
 
 class _Pieces(NamedTuple):
@@ -80,11 +81,5 @@ def _pieces(edges: Ints | Floats, new_edges: Ints) -> _Pieces:
     return _Pieces((cuts[:-1] + cuts[1:]) / 2, old, new, np.diff(cuts) / np.diff(new_edges)[new])
 
 
-RULES = {
-    "buy_price": held,
-    "sell_price": held,
-    "load_kw": interpolated,
-    "pv_kw": interpolated,
-    "import_limit_kw": lowest,
-    "export_limit_kw": lowest,
-}
+_BY_NAME = {rule.__name__: rule for rule in (held, interpolated, lowest)}
+RULES = {series.name: _BY_NAME[series.resampling] for series in SERIES if series.unit != "h"}

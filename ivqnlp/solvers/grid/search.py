@@ -12,15 +12,17 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp._support.jit import inline, inner, kernel
+from ivqnlp._support.lanes import clip
 from ivqnlp.errors import InputError
-from ivqnlp.feasibility.dispatch import battery_power_range, clip, dispatch
-from ivqnlp.feasibility.reach import CHARGE, DISCHARGE, furthest
+from ivqnlp.feasibility.dispatch import dispatch
 from ivqnlp.physics.cell_step import step_between
 from ivqnlp.physics.converter import dc_power_for
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.equations import end_value
 from ivqnlp.program.index import Stages
+from ivqnlp.program.moves import CHARGE, DISCHARGE, furthest
+from ivqnlp.program.ranges import battery_power_range
 
 _FEWEST_LEVELS, _MOST_LEVELS = 401, 2001
 _LEVELS_PER_UNIT_POWER = 20

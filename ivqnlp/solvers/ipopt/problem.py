@@ -71,17 +71,11 @@ class Problem:
         check_formulation(site, end, model, scheme)
         self._build(new_task(site, forecast, check.fraction("initial_soc", initial_soc), end, model, scheme))
 
-    @classmethod
-    def _of(cls, task: Task) -> "Problem":
-        problem = object.__new__(cls)
-        problem._build(task)
-        return problem
-
     @property
     def x0(self) -> Floats:
         point = new_iterate(len(self._terms))
         start_from(self._scaled, self._stages, COLD, point)
-        return self._flatten(point)[0]
+        return flatten(self, point)[0]
 
     def objective(self, x: Floats) -> float:
         return float(self._cost.dot(x)) - end_value(self._stages, float(x[self._last_soc]))
@@ -152,7 +146,7 @@ class Problem:
 
         self._terms = np.zeros((len(owner), sparsity.WIDTH))
         self._terms[:, sparsity.ONE] = 1.0
-        self._flat_terms, self._evaluated_at = self._terms.ravel(), b""
+        self._evaluated_at = b""
 
     def _add_demand_charge(self, task: Task) -> _MeterRows:
         """One more variable, the rise in the peak, and one more row for each meter interval."""
@@ -181,7 +175,7 @@ class Problem:
         if len(y) or key != self._evaluated_at:
             evaluate_all(self._scaled, self._stages, *self._structure[:2], x, y, self._terms)
             self._evaluated_at = key
-        sum_terms(self._flat_terms, scatter, out)
+        sum_terms(self._terms.ravel(), scatter, out)
         return out
 
     def _by_slot(self, x: Floats) -> Floats:
@@ -192,25 +186,33 @@ class Problem:
             values[ix.POWER_OUT] = -self._terms[:, ix.DC_BALANCE]
         return values
 
-    def _flatten(self, point: Iterate) -> tuple[Floats, Duals]:
-        """A point as Ipopt's x and multipliers."""
-        variables, rows = self._structure.variables, self._structure.rows
-        (x, z_lower, z_upper), y = np.zeros((3, self.n)), np.zeros(self.m)
-        for flat, part in ((x, point.x), (z_lower, point.z_lower), (z_upper, point.z_upper)):
-            flat[: len(variables)] = part.take(variables)
-        y[: len(rows)] = point.y.take(rows)
-        if self._meter is not None:
-            x[-1] = np.clip((self.constraints(x) - self.cu)[len(rows) :].max(), 0.0, self.ub[-1])
-        return x, (y, z_lower, z_upper)
 
-    def _unflatten(self, x: Floats, duals: Duals) -> Iterate:
-        point = new_iterate(len(self._terms))
-        point.x[:] = self._by_slot(x)
-        point.y[:] = _spread(duals[0], self._structure.row_of)
-        for part, values, sign in ((point.z_lower, duals[1], -1.0), (point.z_upper, duals[2], 1.0)):
-            part[: ix.VARIABLES] = _spread(values, self._structure.column_of[: ix.VARIABLES])
-            part[_LIMITS] = np.maximum(sign * point.y[LIMIT_ROWS], 0.0)
-        return point
+def problem_of(task: Task) -> Problem:
+    problem = object.__new__(Problem)
+    problem._build(task)
+    return problem
+
+
+def flatten(problem: Problem, point: Iterate) -> tuple[Floats, Duals]:
+    """A point as Ipopt's x and multipliers."""
+    variables, rows = problem._structure.variables, problem._structure.rows
+    (x, z_lower, z_upper), y = np.zeros((3, problem.n)), np.zeros(problem.m)
+    for flat, part in ((x, point.x), (z_lower, point.z_lower), (z_upper, point.z_upper)):
+        flat[: len(variables)] = part.take(variables)
+    y[: len(rows)] = point.y.take(rows)
+    if problem._meter is not None:
+        x[-1] = np.clip((problem.constraints(x) - problem.cu)[len(rows) :].max(), 0.0, problem.ub[-1])
+    return x, (y, z_lower, z_upper)
+
+
+def unflatten(problem: Problem, x: Floats, duals: Duals) -> Iterate:
+    point = new_iterate(len(problem._terms))
+    point.x[:] = problem._by_slot(x)
+    point.y[:] = _spread(duals[0], problem._structure.row_of)
+    for part, values, sign in ((point.z_lower, duals[1], -1.0), (point.z_upper, duals[2], 1.0)):
+        part[: ix.VARIABLES] = _spread(values, problem._structure.column_of[: ix.VARIABLES])
+        part[_LIMITS] = np.maximum(sign * point.y[LIMIT_ROWS], 0.0)
+    return point
 
 
 def _shared_by_blocks(task: Task) -> tuple[Floats, Floats, Floats, Ints]:

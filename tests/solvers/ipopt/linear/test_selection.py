@@ -247,7 +247,7 @@ def test_hsllib_is_passed_through(tmp_path):
     assert calls.value > result.iterations
 
 
-@pytest.mark.parametrize(("name", "slot"), [("banded", "ma27"), ("pardiso", "pardiso")])
+@pytest.mark.parametrize(("name", "hook"), [("banded", "ma27"), ("pardiso", "pardiso")])
 def test_a_hook_is_let_go_however_the_solve_ends(name, hook):
     need(name)
     solve_probe(name)

@@ -1,0 +1,57 @@
+"""Every series that a forecast can hold. Validation, readers, frames, kernels and plots loop over this."""
+
+import math
+import sys
+from typing import Literal, NamedTuple
+
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inline
+
+
+class Range(NamedTuple):
+    lowest: float
+    highest: float
+    mend: str
+
+
+class Series(NamedTuple):
+    """`resampling` names the rule in `io.series.resample` that moves the series to other steps."""
+
+    name: str
+    default: float | None  # None if it must be given
+    unit: Literal["h", "price", "kW", "soc"]
+    resampling: Literal["held", "interpolated", "lowest", "floor", "ceiling"]
+    allowed: Range
+    # Where a plot shows it as a limit: the panel, and the sign that it has there.
+    drawn: tuple[Literal["power", "soc"], int] | None = None
+
+
+_LARGEST = sys.float_info.max
+_LENGTH = Range(sys.float_info.min, _LARGEST, "A step needs a finite length above 0, in hours.")
+_FINITE = Range(-_LARGEST, _LARGEST, "Give a finite number.")
+_PV = Range(
+    0.0, _LARGEST, "Give a finite power of 0 or more; what an inverter draws at night belongs in load_kw."
+)
+_LIMIT = Range(0.0, math.inf, "Give a limit of 0 or more.")
+
+# The order is that of the rows of a forecast's table.
+SERIES = (
+    Series("step_h", None, "h", "held", _LENGTH),
+    Series("buy_price", None, "price", "held", _FINITE),
+    Series("sell_price", None, "price", "held", _FINITE),
+    Series("load_kw", 0.0, "kW", "interpolated", _FINITE),
+    Series("pv_kw", 0.0, "kW", "interpolated", _PV),
+    Series("import_limit_kw", math.inf, "kW", "lowest", _LIMIT),
+    Series("export_limit_kw", math.inf, "kW", "lowest", _LIMIT),
+)
+NAMES = tuple(series.name for series in SERIES)
+STEP_H, BUY_PRICE, SELL_PRICE, LOAD_KW, PV_KW, IMPORT_LIMIT_KW, EXPORT_LIMIT_KW = range(len(SERIES))
+# Every table has this many rows. Of the optional series after them, it holds those up to the last one given.
+BASIC = PV_KW + 1
+_DEFAULTS = tuple(series.default or 0.0 for series in SERIES)
+
+
+@inline
+def optional_at(table: Floats, row: int, k: int) -> float:
+    """An optional series in step k of a forecast's table."""
+    return table[row, k] if row < len(table) else _DEFAULTS[row]
