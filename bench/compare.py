@@ -86,7 +86,9 @@ def main() -> None:
     args = parser.parse_args()
     trees = checked_out(args.commit), ROOT
 
-    with worker(trees[0]) as then, worker(trees[1]) as now:
+    with worker(trees[0]) as then, worker(trees[1]) as now, tempfile.TemporaryDirectory() as cells:
+        for side in (then, now):
+            side.ask("use_cells", cells)  # A refitted catalogue would make the problems differ.
         times = [
             time_row(job, [[side.ask("time", job) for side in (then, now)] for _ in range(args.turns)])
             for job in JOBS

@@ -5,6 +5,7 @@ import json
 import sys
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -71,8 +72,18 @@ def objectives(solver: str, search: str, cases: int) -> list[tuple[float, float]
     return [(plan.objective, stake(plan)) for plan in plans]
 
 
+def use_cells(folder: str) -> None:
+    """Take the catalogue's cells from `folder`; the first side to ask puts its own there."""
+    for name in iv.cells.__all__:
+        path = Path(folder, f"{name}.json")
+        if not path.exists():
+            iv.write_cell(getattr(iv.cells, name)(), path)
+        setattr(iv.cells, name, functools.cache(functools.partial(iv.read_cell, path)))
+
+
 REQUESTS: dict[str, Callable[..., Any]] = {
     "time": lambda job: best_of(prepared(job), budget_s=TURN_S)[0],
+    "use_cells": use_cells,
     "objectives": objectives,
     "first_plan": lambda: timed(lambda: day()())[0],
 }

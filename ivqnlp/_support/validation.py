@@ -16,6 +16,7 @@ from ivqnlp.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Kind = TypeVar("Kind")
+_SWITCHES = frozenset((bool, np.bool_))
 
 
 def number(
@@ -93,7 +94,9 @@ def floats(name: str, values: Any) -> Floats:
         raise InputError(f"{name} is ragged. Give a flat list of numbers.") from None
     if array.ndim > 1:
         raise InputError(f"{name} has shape {array.shape}. Give one number or a flat list of them.")
-    if array.dtype.kind not in "fiu":
+    # NumPy turns True into 1.0 where it stands among numbers.
+    hides_switch = isinstance(values, list | tuple) and not _SWITCHES.isdisjoint(map(type, values))
+    if hides_switch or array.dtype.kind not in "fiu":
         for index, item in enumerate(np.asarray(values, dtype=object).flat):
             if array.dtype.kind in "mM" or isinstance(item, bool) or not isinstance(item, numbers.Real):
                 where = f"{name}[{index}]" if array.ndim else name

@@ -7,15 +7,19 @@ from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
 from ivqnlp.model.cell import Cell
 
+_MOST_SELF_DISCHARGE = 0.5
+_MOST_CELLS = 10**15  # Beyond this, a float no longer counts them exactly.
+
 
 @check.strict_fields
 @dataclass(frozen=True)
 class Battery(check.Frozen):
-    """`series` × `parallel` identical cells. Imbalance, wiring loss and self-discharge are left out.
+    """`series` × `parallel` identical cells. Imbalance and wiring loss are left out.
 
     Attributes:
         min_soc, max_soc: The range to plan in, as fractions of the cell's `capacity_ah`.
         wear_cost_per_kwh: Money per kWh through the battery's terminals, charge and discharge alike.
+        self_discharge_per_day: The share of its charge that the battery loses in a day at rest.
         pe_efficiency: For `model="pe"` alone: the one-way efficiency, or a (charge, discharge) pair.
             By default both are the root of the cell's round-trip efficiency (eq. 45) at half charge
             and half the smaller current limit.
@@ -29,9 +33,13 @@ class Battery(check.Frozen):
     max_soc: float = 1.0
     wear_cost_per_kwh: float = 0.0
     pe_efficiency: float | tuple[float, float] | None = None
+    self_discharge_per_day: float = 0.0
 
     def __post_init__(self) -> None:
         check.instance("cell", self.cell, Cell)
+        for name in ("min_soc", "max_soc"):
+            if check.floats(name, getattr(self, name)).ndim:
+                raise InputError(f"A Battery takes one {name}. Give limits per step as Forecast({name}=...).")
         self._store(
             series=check.count("series", self.series),
             parallel=check.count("parallel", self.parallel),
@@ -39,6 +47,19 @@ class Battery(check.Frozen):
             max_soc=check.fraction("max_soc", self.max_soc),
             wear_cost_per_kwh=check.number("wear_cost_per_kwh", self.wear_cost_per_kwh, at_least=0.0),
         )
+        self._store(
+            self_discharge_per_day=check.fraction("self_discharge_per_day", self.self_discharge_per_day)
+        )
+        if self.self_discharge_per_day > _MOST_SELF_DISCHARGE:
+            raise InputError(
+                f"self_discharge_per_day is {self.self_discharge_per_day:g}. Give a fraction of at most "
+                f"{_MOST_SELF_DISCHARGE:g}: for 1 % a day, write 0.01."
+            )
+        if self.cell_count > _MOST_CELLS:
+            raise InputError(
+                f"series ({self.series:.3g}) and parallel ({self.parallel:.3g}) make more than "
+                f"{_MOST_CELLS:.0e} cells. Check both."
+            )
         if self.min_soc >= self.max_soc:
             raise InputError(f"min_soc ({self.min_soc:g}) must be below max_soc ({self.max_soc:g}).")
         if self.pe_efficiency is not None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
-from ivqnlp.model.series import BASIC, NAMES, SERIES
+from ivqnlp.model.series import BASIC, MAX_SOC, NAMES, SERIES
 
 MAX_STEPS = 2_000_000
 
@@ -28,6 +28,10 @@ class Forecast:
         load_kw: Demand on the AC bus. Negative load is generation that cannot be turned down.
         pv_kw: PV power available on the site's `pv_bus`.
         import_limit_kw, export_limit_kw: Limits per step, on top of the site's own.
+        min_soc, max_soc: Limits on the SOC at the end of each step, on top of the battery's own.
+        max_charge_kw, max_discharge_kw: Limits on the battery's DC power. Where both are 0 and the DC bus
+            has no PV, the converter is off and draws nothing.
+        drain_kw: Power that leaves the battery's terminals past the converter and the meter, as on a trip.
         start: When the first step begins, if known.
     """
 
@@ -38,6 +42,11 @@ class Forecast:
     pv_kw: Floats
     import_limit_kw: Floats
     export_limit_kw: Floats
+    min_soc: Floats
+    max_soc: Floats
+    max_charge_kw: Floats
+    max_discharge_kw: Floats
+    drain_kw: Floats
     start: datetime | None
     _table: Floats
 
@@ -52,6 +61,11 @@ class Forecast:
         *,
         import_limit_kw: ArrayLike = np.inf,
         export_limit_kw: ArrayLike = np.inf,
+        min_soc: ArrayLike = 0.0,
+        max_soc: ArrayLike = 1.0,
+        max_charge_kw: ArrayLike = np.inf,
+        max_discharge_kw: ArrayLike = np.inf,
+        drain_kw: ArrayLike = 0.0,
         start: datetime | str | None = None,
     ) -> None:
         arguments = locals()
@@ -68,6 +82,9 @@ class Forecast:
                 lowest, highest, mend = series.allowed
                 check.require_all(series.name, values, (values >= lowest) & (values <= highest), mend)
         self.__setstate__((table, _start_time(start)))
+        if len(table) > MAX_SOC:
+            ordered = self.min_soc <= self.max_soc
+            check.require_all("min_soc", self.min_soc, ordered, "It is above that step's max_soc: lower it.")
 
     @classmethod
     @check.strict_keywords

@@ -22,7 +22,7 @@ class Series(NamedTuple):
     unit: Literal["h", "price", "kW", "soc"]
     resampling: Literal["held", "interpolated", "lowest", "floor", "ceiling"]
     allowed: Range
-    # Where a plot shows it as a limit: the panel, and the sign that it has there.
+    # The panel in which a plot shows an optional series, and the sign that it has there.
     drawn: tuple[Literal["power", "soc"], int] | None = None
 
 
@@ -33,6 +33,8 @@ _PV = Range(
     0.0, _LARGEST, "Give a finite power of 0 or more; what an inverter draws at night belongs in load_kw."
 )
 _LIMIT = Range(0.0, math.inf, "Give a limit of 0 or more.")
+_SOC = Range(0.0, 1.0, "Give a fraction from 0 to 1, not percent.")
+_DRAIN = Range(0.0, _LARGEST, "Give a finite power of 0 or more.")
 
 # The order is that of the rows of a forecast's table.
 SERIES = (
@@ -43,9 +45,15 @@ SERIES = (
     Series("pv_kw", 0.0, "kW", "interpolated", _PV),
     Series("import_limit_kw", math.inf, "kW", "lowest", _LIMIT),
     Series("export_limit_kw", math.inf, "kW", "lowest", _LIMIT),
+    Series("min_soc", 0.0, "soc", "floor", _SOC, ("soc", 1)),
+    Series("max_soc", 1.0, "soc", "ceiling", _SOC, ("soc", 1)),
+    Series("max_charge_kw", math.inf, "kW", "lowest", _LIMIT, ("power", -1)),
+    Series("max_discharge_kw", math.inf, "kW", "lowest", _LIMIT, ("power", 1)),
+    Series("drain_kw", 0.0, "kW", "held", _DRAIN, ("power", 1)),
 )
 NAMES = tuple(series.name for series in SERIES)
-STEP_H, BUY_PRICE, SELL_PRICE, LOAD_KW, PV_KW, IMPORT_LIMIT_KW, EXPORT_LIMIT_KW = range(len(SERIES))
+STEP_H, BUY_PRICE, SELL_PRICE, LOAD_KW, PV_KW, IMPORT_LIMIT_KW, EXPORT_LIMIT_KW = range(7)
+MIN_SOC, MAX_SOC, MAX_CHARGE_KW, MAX_DISCHARGE_KW, DRAIN_KW = range(7, len(SERIES))
 # Every table has this many rows. Of the optional series after them, it holds those up to the last one given.
 BASIC = PV_KW + 1
 _DEFAULTS = tuple(series.default or 0.0 for series in SERIES)

@@ -46,6 +46,7 @@ class Site(check.Frozen):
         pv_bus: "dc" if PV shares the battery's converter, "ac" if it has its own.
         pv_curtailable: Whether the plan may turn PV down.
         grid_charging: False holds import to the load and the converter's standby draw.
+        battery_export: False keeps stored energy from the grid: no step both discharges and exports.
         unserved_price: Money per kWh of load that goes unserved. None means that all load must be served.
         demand_charge: A charge on peak import.
         trading_block_h: Hold the grid exchange constant over blocks of this length (section 4.4).
@@ -63,6 +64,7 @@ class Site(check.Frozen):
     unserved_price: float | None = None
     demand_charge: DemandCharge | None = None
     trading_block_h: float | None = None
+    battery_export: bool = True
 
     def __post_init__(self) -> None:
         check.instance("battery", self.battery, Battery)
@@ -73,7 +75,7 @@ class Site(check.Frozen):
             if check.floats(name, limit).ndim:
                 raise InputError(f"A Site takes one {name}. Give limits per step as Forecast({name}=...).")
             self._store(**{name: check.number(name, limit, at_least=0.0, allow_infinite=True)})
-        for name in ("pv_curtailable", "grid_charging"):
+        for name in ("pv_curtailable", "grid_charging", "battery_export"):
             self._store(**{name: check.switch(name, getattr(self, name))})
         for name in ("unserved_price", "trading_block_h"):
             if getattr(self, name) is not None:

@@ -17,12 +17,20 @@ from ivqnlp.io.series import resample
 from ivqnlp.io.series.conversion import Conversion, header_unit
 from ivqnlp.io.series.dated_table import DatedTable, open_dated, value_column
 from ivqnlp.io.tables.text_table import Table, bare_name, fold, read_table
-from ivqnlp.model.series import NAMES, SERIES
+from ivqnlp.model.series import EXPORT_LIMIT_KW, NAMES, SERIES
 
 _TIME_OPTIONS = ("timezone", "stamps", "day_first", "time_column")
 FILE_KEYS = ("file", "fill", *_TIME_OPTIONS, *TABLE_OPTIONS)
 _OWN_KEYS = ("column", "unit", "scale", "offset", "peak_kw", "start", "interpolate")
 _FOR_EVERY_FILE = ("timezone", "fill")
+_WANTED = {
+    "price": "a price, such as 'EUR/MWh'. Set unit",
+    "kW": "a power or an energy, such as 'kW'. Set unit",
+    "soc": "a fraction. Name another column",
+}
+# Only these are taken from a column of their name unasked. A case that was stored before a later series
+# existed must not begin to read a column that it has always ignored.
+_FOUND_BY_NAME = NAMES[: EXPORT_LIMIT_KW + 1]
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class Feed:
         return np.r_[self.source.timeline.start, self.source.timeline.end[-1]] - self._shift(first)
 
     def on_steps(self, edges: Ints) -> Floats:
-        """The series in each step, in money per kWh or in kW."""
+        """The series in each step, in its own unit."""
         if self.given is not None:
             return self.given
         assert self.table is not None
@@ -83,14 +91,13 @@ class Feed:
         return 0 if own is None else own - first
 
     def _conversion(self, table: Table) -> Conversion:
-        is_price = SERIES[NAMES.index(self.name)].unit == "price"
+        quantity = SERIES[NAMES.index(self.name)].unit
         unit = header_unit(table, self.column, self.section.get("unit"), scaled="scale" in self.section)
         numbers = self.section.pick(("scale", "offset", "peak_kw"))
         conversion = Conversion(unit=unit, pv=self.name == "pv_kw", **numbers)
-        if unit is not None and conversion.measure.is_price != is_price:
-            kind = "a price, such as 'EUR/MWh'" if is_price else "a power or an energy, such as 'kW'"
+        if unit is not None and quantity != ("price" if conversion.measure.is_price else "kW"):
             raise self.section.error(
-                f"{table.label(self.column)} is in {unit!r}, but {self.name} is {kind}. Set unit."
+                f"{table.label(self.column)} is in {unit!r}, but {self.name} is {_WANTED[quantity]}."
             )
         return conversion
 
@@ -110,6 +117,12 @@ class FeedReader:
             spare = [at for at in range(len(table.names)) if at not in times and table.is_numeric(at)]
             for name in [name for name in resample.RULES if name not in feeds]:
                 if columns := [at + 1 for at in range(len(table.names)) if _is_named(table.names[at], name)]:
+                    if name not in _FOUND_BY_NAME:
+                        message = (
+                            f'[{section.name}] ignores the column {name}. To use it, add {name} = "{name}".'
+                        )
+                        warnings.warn(f"{section.path}: {message}", DataWarning, 2)
+                        continue
                     if len(columns) > 1:
                         raise section.error(f"{table.source} has several columns for {name}. Name one.")
                     chosen = section.values | {name: {"column": columns[0]}}

@@ -86,7 +86,7 @@ def read_power_schedule(
     planned = None
     if is_own_schedule(table) and {"soc", "end_soc"} <= set(named):
         planned = float(read(named["soc"], None)[1][0]), float(read(named["end_soc"], None)[1][-1])
-    series = {name: resample.held(case_edges, getattr(forecast, name), edges) for name in resample.RULES}
+    series = resample.subdivided(forecast, case_edges, edges)
     start = forecast.start and clock.from_instant(edges[0], zone)
     return PowerSchedule(
         Forecast(np.diff(edges) / clock.HOUR, start=start, **series),

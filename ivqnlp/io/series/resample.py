@@ -8,7 +8,7 @@ from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import InputError
 from ivqnlp.io import clock
-from ivqnlp.model.forecast import MAX_STEPS, Forecast
+from ivqnlp.model.forecast import MAX_STEPS, Forecast, series_in_use
 from ivqnlp.model.series import SERIES
 
 
@@ -34,6 +34,22 @@ def lowest(edges: Ints, values: Floats, new_edges: Ints) -> Floats:
     """The least value within each new step, so that a limit holds throughout it."""
     pieces = _pieces(edges, new_edges)
     return np.minimum.reduceat(values[pieces.old], np.flatnonzero(np.diff(pieces.new, prepend=-1)))
+
+
+def ceiling(edges: Ints, values: Floats, new_edges: Ints) -> Floats:
+    """For an upper limit at each step's end: the least value within the step.
+
+    A limit whose own interval ends inside a new step also binds that step's start, so that it holds between.
+    """
+    least = lowest(edges, values, new_edges)
+    inside = (edges[1:] > new_edges[1]) & (edges[1:] < new_edges[-1]) & ~np.isin(edges[1:], new_edges)
+    np.minimum.at(least, np.searchsorted(new_edges, edges[1:][inside]) - 2, values[inside])
+    return least
+
+
+def floor(edges: Ints, values: Floats, new_edges: Ints) -> Floats:
+    """Like `ceiling`, for a lower limit."""
+    return -ceiling(edges, -values, new_edges)
 
 
 def interpolated(edges: Ints, values: Floats, new_edges: Ints) -> Floats:
@@ -68,11 +84,22 @@ def even_edges(first: int, last: int, step_h: float) -> Ints:
 
 
 def resample_forecast(forecast: Forecast, step_h: float) -> Forecast:
-    """The same horizon in other steps: prices held, load and PV interpolated, limits at their lowest."""
+    """The same horizon in other steps: prices held, load and PV interpolated, limits at their tightest."""
     edges = clock.step_edges(0, forecast.step_h)
     new_edges = even_edges(0, int(edges[-1]), check.number("step_h", step_h, above=0.0))
-    series = {name: rule(edges, getattr(forecast, name), new_edges) for name, rule in RULES.items()}
+    given = series_in_use(forecast)
+    series = {name: RULES[name](edges, given[name], new_edges) for name in RULES if name in given}
     return Forecast(np.diff(new_edges) / clock.HOUR, start=forecast.start, **series)
+
+
+def subdivided(forecast: Forecast, edges: Ints, new_edges: Ints) -> dict[str, Floats]:
+    """The forecast's series on steps that cut its own into parts. A limit on SOC stays at its own time."""
+    given, ends_a_step = series_in_use(forecast), np.isin(new_edges[1:], edges)
+    parts = {name: held(edges, given[name], new_edges) for name in RULES if name in given}
+    for series in SERIES:
+        if series.unit == "soc" and series.name in parts:
+            parts[series.name][~ends_a_step] = series.default
+    return parts
 
 
 def _pieces(edges: Ints | Floats, new_edges: Ints) -> _Pieces:
@@ -81,5 +108,5 @@ def _pieces(edges: Ints | Floats, new_edges: Ints) -> _Pieces:
     return _Pieces((cuts[:-1] + cuts[1:]) / 2, old, new, np.diff(cuts) / np.diff(new_edges)[new])
 
 
-_BY_NAME = {rule.__name__: rule for rule in (held, interpolated, lowest)}
+_BY_NAME = {rule.__name__: rule for rule in (held, interpolated, lowest, floor, ceiling)}
 RULES = {series.name: _BY_NAME[series.resampling] for series in SERIES if series.unit != "h"}
