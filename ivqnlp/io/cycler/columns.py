@@ -26,8 +26,9 @@ TIME = Quantity(
         "d(ays?)?": "d",
     },
     (
-        "(test|total|cumulative|elapsed|prog|run|accumulated)time|test|elapsed",
+        "(test|total|cumulative|elapsed|prog|run|accumulated)time|elapsed",
         "time|t|zeit|",
+        "test",  # Maccor's name for the test's time is PEC's for the test's number.
         "(step|relative)time|tstep",
         "(unix|absolute|real|dpt|date)time|(date|time)stamp|date",
     ),
@@ -48,7 +49,10 @@ VOLTAGE = Quantity(
     ),
 )
 
-_CLOCK_UNIT = re.compile(r"[\[(][dhmins:. -]*:[dhmins:. -]*[\])]")
+_CLOCK_UNIT = re.compile(r"[\[(][dhminsx:. -]*:[dhminsx:. -]*[\])]")
+_WORDY_UNIT = re.compile(r"\((\w+) in [dhmsx:.]*:[dhmsx:.]*\)")  # PEC: "(Hours in hh:mm:ss.xxx)"
+_SECONDS_FORMAT = re.compile(r"\bss\.x+\b")  # Digatron: "[ss.xxx]"
+_FILLER = ("in", "vec")  # as in "Current in mA" and "timeVec"
 _STATE_HEADERS = ("state", "md", "mode", "status", "steptype", "stepname", "command")
 # Bitrode can leave its header out. Its rows then show by a Yes or No first and a mode in the 14th cell.
 _BITRODE = {1: "Time(s)", 8: "Current(A)", 9: "Voltage(V)", 13: "Mode"}
@@ -90,6 +94,17 @@ def find_column(table: Table, quantity: Quantity, chosen: str | int | None) -> t
     )
 
 
+def names_a_log(table: Table) -> bool:
+    """Whether the header has a time, a current and a voltage."""
+    return all(
+        any(
+            (name or unit) and re.fullmatch("|".join(quantity.headers), name)
+            for name, unit in (_split_unit(header, quantity) for header in header_names(table))
+        )
+        for quantity in (TIME, CURRENT, VOLTAGE)
+    )
+
+
 def find_state(table: Table) -> int | None:
     """The column that says in words whether the cell charges or discharges, if any does."""
     for column, name in enumerate(header_names(table)):
@@ -100,8 +115,11 @@ def find_state(table: Table) -> int | None:
 
 def _split_unit(header: str, quantity: Quantity) -> tuple[str, str | None]:
     """Name and unit: "Test Time (s)", "test_time_second" and "TestTime/s" give ("testtime", "s")."""
-    text = _CLOCK_UNIT.sub("", unicodedata.normalize("NFKC", header).lower())
-    words = [word for word in re.findall(r"[^\W_]+", text) if word != "in"]  # "Current in mA"
+    if header.startswith("|"):  # BioLogic's "|I|/A" is the amplitude of an impedance measurement.
+        return header, None
+    text = _WORDY_UNIT.sub(r"(\1)", unicodedata.normalize("NFKC", header.replace("Vec", " vec")).lower())
+    text = _SECONDS_FORMAT.sub("s", _CLOCK_UNIT.sub("", text))
+    words = [word for word in re.findall(r"[^\W_]+", text) if word not in _FILLER]
     for pattern, unit in quantity.spellings.items():
         # A lone "V" names the voltage, but a lone "A" or "s" could be anything.
         if words and re.fullmatch(pattern, words[-1]) and (len(words) > 1 or len(words[0]) > 2):

@@ -1,10 +1,11 @@
-"""Whatever `read_curves` is given, as tables: files, workbooks, data frames and arrays."""
+"""Whatever `read_curves` is given, as tables: text, workbooks, MATLAB files, data frames and arrays."""
 
 import dataclasses
 import io
 import os
 import re
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp.errors import InputError
+from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.io.cycler.columns import names_a_log
+from ivqnlp.io.cycler.matlab import is_matlab, matlab_frames
 from ivqnlp.io.tables import decoding
 from ivqnlp.io.tables.text_table import Table, read_table
 
@@ -52,10 +55,13 @@ def cycler_tables(sources: Any, *, sheet: str | None, **text_options: Any) -> li
     if not given:
         raise InputError("paths is empty. Name at least one file.")
     return [
-        _file_table(source, sheet, text_options)
-        if isinstance(source, str | os.PathLike)
-        else _frame_table(source, f"table {index + 1}")
+        table
         for index, source in enumerate(given)
+        for table in (
+            _file_tables(source, sheet, text_options)
+            if isinstance(source, str | os.PathLike)
+            else [_frame_table(source, f"table {index + 1}")]
+        )
     ]
 
 
@@ -83,13 +89,24 @@ def _frame_table(source: Any, label: str) -> Table:
     return _FrameTable(label, tuple(names), (), np.arange(len(frame)), cells, ",")
 
 
-def _file_table(path: Any, sheet: str | None, options: dict[str, Any]) -> Table:
+def _file_tables(path: Any, sheet: str | None, options: dict[str, Any]) -> list[Table]:
     content = decoding.read_bytes(path)
-    if content.startswith(b"MATLAB "):
-        raise InputError(
-            f"{path} is a MATLAB file. Save it as CSV, or load it with scipy.io.loadmat and give "
-            "read_curves a dict of its time, current and voltage."
-        )
+    if not is_matlab(content):
+        return [_text_table(path, content, sheet, options)]
+    frames = matlab_frames(path, content, sheet)
+    if len(frames) == 1:
+        return [_frame_table(*frames.values(), str(path))]
+    tables = [
+        _frame_table(frame, f"{path}: {place}" if place else str(path)) for place, frame in frames.items()
+    ]
+    logs = [table for table in tables if names_a_log(table)]
+    if logs and (others := [table.source for table in tables if table not in logs]):
+        message = f"Left out {others[0]}{f' and {len(others) - 1} more' * (len(others) > 1)}"
+        warnings.warn(f"{message}, for lack of a time, current or voltage.", DataWarning, stacklevel=5)
+    return logs or tables
+
+
+def _text_table(path: Any, content: bytes, sheet: str | None, options: dict[str, Any]) -> Table:
     if not decoding.is_workbook(content):
         text = decoding.decode(path, content, options["encoding"])
         layered = _LAYERED.match(text)

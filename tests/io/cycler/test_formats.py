@@ -222,7 +222,7 @@ def test_options_settle_a_table_without_a_header(saved):
         (text(PLAIN | {"current_a": AMPS.astype(object).mask(T == 200, "1..5")}), r"line 11.*'1\.\.5'"),
         (text(PLAIN | {"voltage_v": V.mask(T > 5000)}), "line 252.*missing"),
         (text(NEWARE).replace("0:03:20,0:03:20", "0:03:20,soon"), "line 11.*'soon'"),
-        ("MATLAB 5.0 MAT-file", "loadmat"),
+        ("MATLAB 5.0 MAT-file", "not a readable MATLAB file"),
         ("", "empty"),
     ],
     ids=lambda value: value[:12],

@@ -1,0 +1,19 @@
+"""Synthetic files of a 2 Ah cell, each in a layout or with a flaw that real exports have."""
+
+from pathlib import Path
+
+import pytest
+
+from ivqnlp.io.cycler.reader import read_curves
+
+pytestmark = pytest.mark.filterwarnings("error::ivqnlp.errors.DataWarning")
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+@pytest.mark.parametrize("maker", ["pec", "digatron", "biologic"])
+def test_each_makers_columns_are_found(maker):
+    found = read_curves(SAMPLES / f"cycler_{maker}.csv")
+    assert [curve.current_a for curve in found] == [2.0, -1.0]
+    for curve in found:
+        assert curve.charge_ah[[0, -1]] == pytest.approx([0.0, 2.0])
