@@ -10,9 +10,10 @@ from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
 from ivqnlp.solvers.ipopt.library import ipopt_installed
 from ivqnlp.solvers.ipopt.linear import selection
-from ivqnlp.solvers.ipopt.option_rules import checked_options
 from ivqnlp.solvers.ipopt.options import TUNING, Options, default_options, user_options
-from ivqnlp.solvers.ipopt.run import INVALID_OPTION, Duals, IpoptResult, run_ipopt
+from ivqnlp.solvers.ipopt.outcome import INVALID_OPTION, OUT_OF_MEMORY
+from ivqnlp.solvers.ipopt.refusal import checked_options
+from ivqnlp.solvers.ipopt.run import Duals, IpoptResult, run_ipopt
 from ivqnlp.solvers.status import Status
 
 __all__ = ["IpoptResult", "ipopt_installed", "solve_ipopt"]
@@ -54,6 +55,8 @@ def solve_ipopt(
 
 def _broke_down(result: IpoptResult, given: Options) -> bool:
     """Whether poor linear algebra could be why the solve ended as it did."""
+    if result.code == OUT_OF_MEMORY:  # MUMPS would need more still.
+        return False
     if result.status is Status.ITERATION_LIMIT:
         return "max_iter" not in given
     return result.status in (Status.FAILED, Status.INFEASIBLE)

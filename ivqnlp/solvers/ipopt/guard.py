@@ -67,12 +67,11 @@ class Guard:
             try:
                 yield
             finally:
-                # They refer back to this object, which would keep the problem alive until a collection.
+                # These refer back to this object, and the cycle would keep the problem's arrays in memory.
                 del self.objective, self.gradient, self.constraints, self.jacobian, self.hessian
         if self.error is not None:
-            traceback.clear_frames(
-                self.error.__traceback__
-            )  # they may hold views of memory that Ipopt has freed
+            # The frames of the traceback may hold views of memory that Ipopt has freed.
+            traceback.clear_frames(self.error.__traceback__)
             raise self.error
 
     def _evaluate(self, function: Callable[..., Any], shape: Any, *arguments: Any) -> Any:

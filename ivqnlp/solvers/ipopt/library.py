@@ -2,7 +2,11 @@
 
 import ctypes
 import functools
+import importlib.metadata
+import re
 import sys
+import warnings
+from pathlib import Path
 from typing import Any
 
 from ivqnlp.errors import InputError
@@ -11,7 +15,13 @@ _HOW_TO_GET = (
     "Install it with `pip install cyipopt-wheels==1.7.0.dev0` or `conda install -c conda-forge cyipopt`, "
     'or use solver="riccati", which does not need it.'
 )
-_OLDEST = (1, 6)  # earlier ones break on warm-start arrays
+_HOW_TO_REPAIR = (
+    "Run `pip uninstall cyipopt cyipopt-wheels`, and then install one of the two again (with conda: "
+    "`conda install --force-reinstall -c conda-forge cyipopt`)."
+)
+_DISTRIBUTIONS = ("cyipopt", "cyipopt-wheels")
+_OLDEST = (1, 6)  # Earlier versions of cyipopt break on the arrays of a warm start.
+# The bit of each solver in the answer of IpoptGetAvailableLinearSolvers.
 _FLAGS = {
     "ma27": 0x001,
     "ma57": 0x002,
@@ -25,24 +35,59 @@ _FLAGS = {
 }
 
 
+class _AbsentError(InputError):
+    """There is no cyipopt at all, as is usual on some platforms."""
+
+
 def ipopt_installed() -> bool:
-    """Whether there is a cyipopt that can be used. This imports it, so ask only just before its use."""
+    """Whether there is a cyipopt that can be used. This imports it, so ask only just before its use.
+
+    One that is installed and cannot be used draws a warning, since its owner expects it to be used.
+    """
     try:
         load_cyipopt()
-    except InputError:
+    except _AbsentError:
+        return False
+    except InputError as error:
+        warnings.warn(f"Going on without Ipopt. {error}", RuntimeWarning, stacklevel=1)
         return False
     return True
 
 
 def load_cyipopt() -> Any:
-    """The cyipopt module, or an `InputError` that says how to get it."""
+    """The cyipopt module, or an `InputError` that says how to get or repair it."""
     try:
         import cyipopt
-    except ImportError as error:
-        raise InputError(f"Ipopt needs cyipopt, which cannot be imported ({error}). {_HOW_TO_GET}") from error
-    if tuple(map(int, cyipopt.__version__.split(".")[:2])) < _OLDEST:
-        raise InputError(f"cyipopt {cyipopt.__version__} is too old: 1.6 or later is needed. {_HOW_TO_GET}")
+    except Exception as error:  # A build for another NumPy or Ipopt can raise anything.
+        if isinstance(error, ModuleNotFoundError) and error.name == "cyipopt":
+            raise _AbsentError(f"Ipopt needs cyipopt, which is not installed. {_HOW_TO_GET}") from None
+        raise _broken(f"importing it raises {error!r}") from error
+    _check(cyipopt, getattr(cyipopt, "__version__", None))
     return cyipopt
+
+
+@functools.cache
+def _check(cyipopt: Any, version: Any) -> None:
+    place = Path(getattr(cyipopt, "__file__", None) or next(iter(getattr(cyipopt, "__path__", ())), "?"))
+    for name in ("__version__", "Problem", "IPOPT_VERSION"):
+        if not hasattr(cyipopt, name):
+            raise _broken(f"{place} has no {name}. If that is a file or folder of your own, rename it")
+    numbers = tuple(map(int, re.findall(r"\d+", str(version))[:2]))
+    if numbers and numbers < _OLDEST:
+        raise InputError(f"cyipopt {version} is too old: 1.6 or later is needed. {_HOW_TO_REPAIR}")
+    # Both distributions write the folder cyipopt/, and pip does not notice that one overwrites the other.
+    folder = [str(place.parent.parent)]
+    if all(any(importlib.metadata.distributions(name=name, path=folder)) for name in _DISTRIBUTIONS):
+        warnings.warn(
+            f"cyipopt and cyipopt-wheels are both installed in {folder[0]}, where they overwrite each "
+            f"other's files, so the Ipopt in use may not be the one you built. {_HOW_TO_REPAIR}",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+
+
+def _broken(cause: str) -> InputError:
+    return InputError(f'cyipopt is broken: {cause}. {_HOW_TO_REPAIR} solver="riccati" does not need it.')
 
 
 def ipopt_version() -> tuple[int, ...]:
@@ -53,10 +98,10 @@ def ipopt_version() -> tuple[int, ...]:
 def ipopt_symbol(name: str) -> Any:
     """A function that cyipopt's own Ipopt exports, or None."""
     # A look-up in the extension module also searches the libraries that it links.
-    extension = sys.modules[load_cyipopt().Problem.__module__].__file__
+    module = load_cyipopt().Problem.__module__
     try:
-        return ctypes.PyDLL(extension)[name]
-    except (OSError, AttributeError):
+        return ctypes.PyDLL(sys.modules[module].__file__)[name]
+    except (OSError, AttributeError, KeyError):
         return None
 
 

@@ -1,6 +1,8 @@
 """Ipopt's options: ours, and the checks on the user's."""
 
+import difflib
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,25 +11,34 @@ import numpy as np
 from ivqnlp._support.validation import number
 from ivqnlp.errors import InputError
 
-Options = dict[str, str | int | float]
+Value = str | int | float
+Options = dict[str, Value]
+
+OPTIONS_PAGE = "https://coin-or.github.io/Ipopt/OPTIONS.html"
+# In Ipopt 3.14 these are output_file, option_file_name, file_append, file_print_level, debug_print_level,
+# hsllib, pardisolib, ma77_file_size, ma97_dump_matrix, wsmp_write_matrix_iteration and PARDISO's two
+# out_of_core_power. Matching words, not names, also catches those that a later Ipopt names alike.
+_REACHES_OUTSIDE = re.compile(r"file|lib|dump|write|debug|out_of_core", re.IGNORECASE)
+_OFTEN_SET = ("max_wall_time", "max_cpu_time", "mu_strategy", "output_file", "hsllib", "acceptable_iter")
 
 SAFEGUARDS: Options = {
     "print_level": 0,
     "sb": "yes",  # no banner
     "option_file_name": "",  # a stray ipopt.opt would override all of these
-    "check_derivatives_for_naninf": "yes",  # NaN crashes MUMPS
+    "check_derivatives_for_naninf": "yes",  # a NaN in the Jacobian would crash MUMPS
     "honor_original_bounds": "yes",
     "constr_viol_tol": 1e-8,
-    "acceptable_constr_viol_tol": 1e-7,  # the default is 1e-2
+    "acceptable_constr_viol_tol": 1e-7,  # by default an "acceptable" result may break a constraint by 1e-2
 }
-# Found on the sine case and on real price days. A second attempt goes without, so as to take another path.
+# These saved time on the sine case and on days of real prices. The attempt that follows a failure leaves
+# them out, so that it does not repeat the iterates that failed.
 TUNING: Options = {
     "mu_init": 0.015,
     "bound_mult_init_method": "mu-based",
     "constr_mult_init_max": 0.0,  # no least-squares estimate of the first multipliers
-    "barrier_tol_factor": 100.0,  # lower the barrier early: steps may cycle where a converter's loss bends
-    "kappa_d": 0.0,  # no damping of variables with one bound, as all have two
-    "max_soc": 0,  # second-order corrections
+    "barrier_tol_factor": 100.0,  # lowers the barrier early, as iterates can cycle at a bend in the loss
+    "kappa_d": 0.0,  # this damps variables with only one bound, and all of ours have two
+    "max_soc": 0,  # no second-order corrections; this "soc" is not the state of charge
     "first_hessian_perturbation": 1e-3,
     "perturb_inc_fact_first": 10.0,
     "perturb_inc_fact": 4.0,
@@ -63,30 +74,48 @@ def user_options(given: Any) -> Options:
         return {}
     if not isinstance(given, Mapping):
         raise InputError(f"ipopt_options must be a dict of names and values, not a {type(given).__name__}.")
-    if "linear_solver" in given:
-        raise InputError("ipopt_options has 'linear_solver'. Pass it as linear_solver=... instead.")
-    return {str(name): _plain(name, value) for name, value in given.items()}
+    return {_checked_name(str(name)): _plain(name, value) for name, value in given.items()}
 
 
-def _plain(name: str, value: Any) -> str | int | float:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, str | os.PathLike):
-        return str(value)
-    if isinstance(value, int | np.integer):
-        return int(value)
-    return number(f"ipopt_options[{name!r}]", value)
+def reaches_outside(name: str) -> bool:
+    """Whether an option reads or writes files or loads a library, under any prefix and in any letter case."""
+    return _REACHES_OUTSIDE.search(name) is not None
+
+
+def nearest_name(name: str) -> str | None:
+    """The well-known option that a misspelt name may stand for."""
+    known = [*default_options(0, 1.0, warm=True), *TUNING, *_OFTEN_SET]
+    return next(iter(difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.8)), None)
 
 
 def set_options(solver: Any, options: Options) -> None:
     for name, value in options.items():
         try:
             solver.add_option(name, value)
-        except (TypeError, OverflowError):
-            if isinstance(value, int):  # perhaps for a real option
-                set_options(solver, {name: float(value)})
-                continue
-            raise InputError(
-                f"Ipopt does not accept ipopt_options[{name!r}] = {value!r}. "
-                "See https://coin-or.github.io/Ipopt/OPTIONS.html."
-            ) from None
+        except TypeError:
+            raise InputError(f"This Ipopt refuses {name} = {value!r}. See {OPTIONS_PAGE}.") from None
+
+
+def _checked_name(name: str) -> str:
+    """Refuse the names that Ipopt would take without complaint, and then misread or ignore."""
+    bare = name.removeprefix("resto.")
+    if not re.fullmatch(r"\w+", bare, re.ASCII):
+        raise InputError(
+            f"ipopt_options has no option {name!r}. A name has letters, digits and underscores, and may "
+            "begin with 'resto.' for the restoration phase."
+        )
+    if bare == "linear_solver":  # Ipopt accepts "ma97" without its library, and then crashes.
+        raise InputError(f"ipopt_options has {name!r}. Pass it as linear_solver=... instead.")
+    return name
+
+
+def _plain(name: str, value: Any) -> Value:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, str | os.PathLike):
+        text = str(value)
+        if re.search(r"[\x00\ud800-\udfff]", text):  # C would cut the text short, or could not be given it.
+            raise InputError(f"ipopt_options[{name!r}] is {text!r}. Remove its unprintable character.")
+        return text
+    real = number(f"ipopt_options[{name!r}]", value)
+    return int(value) if isinstance(value, int | np.integer) else real

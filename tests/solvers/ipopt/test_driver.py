@@ -1,7 +1,7 @@
+import ctypes
 import logging
 import os
 import signal
-import sys
 import tempfile
 import time
 
@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 from ivqnlp.errors import InputError
-from ivqnlp.solvers.ipopt import library
-from ivqnlp.solvers.ipopt.driver import ipopt_installed, solve_ipopt
+from ivqnlp.solvers.ipopt.driver import solve_ipopt
 from ivqnlp.solvers.ipopt.linear.probe import LargestRectangle
 from ivqnlp.solvers.status import Status
 
@@ -24,6 +23,13 @@ def solve(request):
         return solve_ipopt(problem or LargestRectangle(), x0, linear_solver=request.param, **options)
 
     return call
+
+
+def printed(capfd):
+    """What reached the terminal, including what C still holds in its buffers."""
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
+    return capfd.readouterr()
 
 
 def with_fault(callback, fault):
@@ -46,7 +52,7 @@ def test_the_optimum_and_its_multipliers_are_found_in_silence(solve, capfd):
     np.testing.assert_allclose(result.mult_g, [0.5, 0.0], atol=1e-7)
     assert result.dual_residual < 1e-8
     assert set(result.seconds) == {"callbacks", "linear_solver", "ipopt"}
-    assert capfd.readouterr() == ("", "")
+    assert printed(capfd) == ("", "")
 
 
 @pytest.mark.parametrize("callback", CALLBACKS)
@@ -60,7 +66,7 @@ def test_an_exception_in_a_callback_stops_the_solve_and_is_raised(solve, callbac
         solve(problem)
     assert problem.calls == 3
     assert solve().status is Status.SOLVED
-    assert capfd.readouterr() == ("", "")
+    assert printed(capfd) == ("", "")
 
 
 @pytest.mark.parametrize("callback", CALLBACKS)
@@ -93,7 +99,7 @@ def test_ctrl_c_stops_a_solve_wherever_it_lands(solve, capfd):
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
         signal.signal(signal.SIGINT, handler)
-    assert capfd.readouterr() == ("", "")
+    assert printed(capfd) == ("", "")
 
 
 def test_a_stray_option_file_is_ignored(solve, tmp_path, monkeypatch):
@@ -107,9 +113,22 @@ def test_limits_of_time_and_iterations_have_their_statuses(solve):
     slow = with_fault("hessian", lambda value: time.sleep(0.05) or value)
     assert solve(slow, time_limit_s=0.04).status is Status.TIME_LIMIT
     assert slow.calls <= 3
-    assert solve(options={"max_wall_time": 1e-9}).status is Status.TIME_LIMIT
     stopped = solve(options={"max_iter": 2})
     assert (stopped.status, stopped.iterations) == (Status.ITERATION_LIMIT, 2)
+
+
+@pytest.mark.parametrize("name", ["max_wall_time", "max_cpu_time"])
+def test_ipopts_own_time_limits_are_reported_by_their_names(solve, name):
+    def busy(value):
+        until = time.process_time() + 0.02
+        while time.process_time() < until:
+            pass
+        return value
+
+    result = solve(with_fault("hessian", busy), options={name: 0.001}, time_limit_s=60)
+    assert (result.status, result.message) == (Status.TIME_LIMIT, f"Ipopt reached its {name} (0.001 s).")
+    assert name in result.advice
+    assert solve().advice == ""
 
 
 def test_an_infeasible_problem_is_called_so(solve):
@@ -165,32 +184,39 @@ def test_options_may_be_numpy_scalars_ints_for_floats_and_bools(solve, capfd):
         "resto.max_iter": 9,
     }
     assert solve(options=options).status is Status.SOLVED
-    assert capfd.readouterr() == ("", "")
+    assert printed(capfd) == ("", "")
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"max_itr": 3}, "no option 'max_itr'. Did you mean 'max_iter'"),
-        ({"max_iter": 2.5}, "whole number"),
-        ({"max_iter": 10**12}, "at most"),
-        ({"max_iter": -1}, "at least 0"),
-        ({"tol": 0}, "above 0"),
-        ({"tau_min": 1}, "below 1"),
-        ({"tol": "small"}, "must be one number"),
+        ({"max_itr": 3}, r"(?s)Did you mean 'max_iter'.*not a valid option"),
+        ({"TOL": 1e-3}, "Did you mean 'tol'"),
+        ({"%s%n": 1}, "no option"),
+        ({"rest.tol": 1e-3}, "may begin with 'resto.'"),
+        ({"tol\0": 1e-3}, "no option"),
+        ({"max_iter": 2.5}, "of type Integer"),
+        ({"max_iter": 2**32 + 1}, "of type Integer"),
+        ({"max_iter": 10**400}, "too large"),
+        ({"max_iter": -1}, "not a valid setting.*0 <="),
+        ({"tol": 0}, "not a valid setting.*0 <"),
+        ({"tau_min": 1}, "not a valid setting.*< 1"),
+        ({"tol": "%s%n"}, "of type Number"),
         ({"tol": np.nan}, "finite"),
         ({"tol": None}, "must be one number"),
-        ({"mu_strategy": "fast"}, "'monotone', 'adaptive'"),
-        ({"output_file": 3}, "must be text"),
+        ({"mu_strategy": "fast"}, "monotone.*adaptive"),
+        ({"output_file": 3}, "of type String"),
+        ({"output_file": "a\0b"}, "unprintable"),
         ({"output_file": os.path.join(os.devnull, "log")}, "cannot open"),
         ({"linear_solver": "ma97"}, "Pass it as linear_solver="),
+        ({"resto.linear_solver": "ma97"}, "Pass it as linear_solver="),
         ([("tol", 1e-6)], "must be a dict"),
     ],
 )
 def test_bad_options_are_named(solve, options, message, capfd):
     with pytest.raises(InputError, match=message):
         solve(options=options)
-    assert capfd.readouterr() == ("", "")
+    assert printed(capfd) == ("", "")
 
 
 def test_the_users_report_is_kept(solve, tmp_path):
@@ -200,9 +226,9 @@ def test_the_users_report_is_kept(solve, tmp_path):
 
 def test_printing_shows_no_timing_report_of_ours(solve, capfd):
     solve(options={"print_level": 5})
-    printed = capfd.readouterr().out
-    assert "Optimal Solution Found" in printed
-    assert "Timing Statistics" not in printed
+    shown = printed(capfd).out
+    assert "Optimal Solution Found" in shown
+    assert "Timing Statistics" not in shown
 
 
 def test_mumps_goes_untimed_without_a_temporary_folder(monkeypatch, tmp_path):
@@ -212,13 +238,18 @@ def test_mumps_goes_untimed_without_a_temporary_folder(monkeypatch, tmp_path):
     assert set(result.seconds) == {"callbacks", "ipopt"}
 
 
-def test_a_missing_or_old_cyipopt_says_how_to_get_one(solve, monkeypatch):
-    assert ipopt_installed()
-    solve()
-    monkeypatch.setattr(cyipopt, "__version__", "1.5.0")
-    with pytest.raises(InputError, match="too old"):
-        library.load_cyipopt()
-    monkeypatch.setitem(sys.modules, "cyipopt", None)
-    assert not ipopt_installed()
-    with pytest.raises(InputError, match=r"pip install cyipopt.*riccati"):
-        solve()
+def test_a_refusal_is_silent_without_a_temporary_folder(capfd, monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    with pytest.raises(InputError, match=r"refuses ipopt_options\['bound_frac'\] = 7"):
+        solve_ipopt(LargestRectangle(), LargestRectangle.x0, options={"bound_frac": 7})
+    monkeypatch.undo()
+    assert printed(capfd) == ("", "")
+
+
+def test_checking_an_option_does_not_make_it_act(tmp_path):
+    (tmp_path / "log.txt").write_text("mine")
+    with pytest.raises(InputError):
+        solve_ipopt(
+            LargestRectangle(), LargestRectangle.x0, options={"output_file": tmp_path / "log.txt", "tol": -1}
+        )
+    assert (tmp_path / "log.txt").read_text() == "mine"

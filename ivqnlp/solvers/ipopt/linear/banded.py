@@ -11,7 +11,7 @@ from ivqnlp.solvers.ipopt.linear.hooks import MA27, doubles, ints, routine
 from ivqnlp.solvers.ipopt.options import Options
 
 _INFO_LENGTH = 20
-_FLAG, _REAL_SPACE, _INTEGER_SPACE, _NEGATIVE_EIGENVALUES = 0, 4, 5, 14  # places in INFO
+_FLAG, _REAL_SPACE, _INTEGER_SPACE, _NEGATIVE_EIGENVALUES = 0, 4, 5, 14  # indices into MA27's INFO
 _FATAL, _SINGULAR = -1, -5
 
 
@@ -24,7 +24,7 @@ def _analyse(n: int, nz: int, rows: int, columns: int, _iw: int, _liw: int, _ike
              nsteps: int, _iflag: int, icntl: int, _cntl: int, info: int, _ops: int) -> None:
     ints(nsteps)[0] = 1
     report = _cleared(info)
-    report[_REAL_SPACE] = report[_INTEGER_SPACE] = 1  # Ipopt makes room for the values in any case
+    report[_REAL_SPACE] = report[_INTEGER_SPACE] = 1  # Our factors need none of Ipopt's memory.
     solver = Banded.current()
     if not solver.attempt(solver.analyse, icntl, ints(n).item(), ints(nz).item(), rows, columns):
         report[_FLAG] = _FATAL
@@ -62,13 +62,13 @@ class Banded(HookedSolver):
         "linear_solver": "ma27",
         "linear_system_scaling": "none",
         "ma27_pivtol": 1e-4,
-        "fast_step_computation": "yes",  # with that threshold, steps need no check of their residual
+        "fast_step_computation": "yes",  # That pivot threshold is safe without a check of the residual.
         "ma27_pivtolmax": 0.1,
     }
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        # By the address of ICNTL, which tells apart the linear solvers that one Ipopt may keep.
+        # One solve may use several linear solvers. Each has its own ICNTL array, whose address is the key.
         self._solvers: dict[int, BandedSolver] = {}
 
     def analyse(self, key: int, size: int, entries: int, rows: int, columns: int) -> None:

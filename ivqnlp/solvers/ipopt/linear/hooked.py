@@ -31,8 +31,8 @@ class HookedSolver(LinearSolver):
     def current(cls) -> Any:
         """The solver of this thread's solve.
 
-        A thread of the host program that asks Ipopt for the hook's own solver while we hold it lands here
-        too. It gets a solver of its own, which stays sound after we let go.
+        While we hold the hook, another thread that runs its own Ipopt with MA27 or PARDISO is sent to our
+        routines too. It gets a solver of its own, which keeps working after we release the hook.
         """
         solvers = vars(_thread)
         if cls.__name__ not in solvers:

@@ -17,7 +17,9 @@ import numpy as np
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.solvers.ipopt.library import ipopt_symbol, ipopt_version
 
-_SERIES = (3, 14)  # whose calling contracts we follow; the mangled names pin the argument types
+# Our routines follow the way this series of Ipopt calls them. If an argument's type changes, so does the
+# mangled name of the hook, which is then not found.
+_SERIES = (3, 14)
 # One type for arrays of any length: ctypes makes a class for each length, which is slow.
 _Memory: Any = ctypes.c_char * (sys.maxsize // 2)
 
@@ -84,7 +86,10 @@ PARDISO = Hook(
 
 
 def routine(function: Any) -> Any:
-    """A C function of pointers alone, which `function` gets as addresses. Keep it for good."""
+    """Wrap `function` as a C function whose arguments are all pointers, which it gets as addresses.
+
+    Keep a reference to the result for as long as Ipopt may call it.
+    """
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * function.__code__.co_argcount)(function)
 
 

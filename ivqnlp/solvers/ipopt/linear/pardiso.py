@@ -18,7 +18,7 @@ _RUNTIME = re.compile(r"libmkl_rt(\.so[.\d]*|[.\d]*\.dylib)")
 _LP64 = 0  # MKL's code for 32-bit integers, which Ipopt passes
 _ANALYSIS = 11
 _FATAL = -1
-# Places in IPARM where Ipopt's choice means something else to MKL.
+# Ipopt fills IPARM for Panua's PARDISO. MKL reads these entries differently, so we overwrite them.
 _MKL_SETTINGS = {
     2: 0,  # reserved
     10: 1,  # scaling

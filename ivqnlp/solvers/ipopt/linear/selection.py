@@ -10,11 +10,11 @@ from ivqnlp.errors import InputError
 from ivqnlp.solvers.ipopt.library import built_in_solvers
 from ivqnlp.solvers.ipopt.linear.hooked import HookedSolver
 from ivqnlp.solvers.ipopt.linear.probe import proves_itself
-from ivqnlp.solvers.ipopt.option_rules import linked_solvers
 from ivqnlp.solvers.ipopt.options import Options
+from ivqnlp.solvers.ipopt.refusal import linked_solvers
 from ivqnlp.solvers.ipopt.run import LinearSolver
 
-# What Ipopt loads from `hsllib`. It crashes if one of MA97's is missing.
+# The routines that Ipopt loads from `hsllib`. We look for them first, as it crashes if MA97 lacks one.
 _HSL_ROUTINES = {
     "ma27": ["ma27ad", "ma27bd", "ma27cd", "ma27id"],
     "ma57": ["ma57ad", "ma57bd", "ma57cd", "ma57ed", "ma57id"],
@@ -59,7 +59,8 @@ def create(name: str) -> LinearSolver:
 def resolve(name: str, hsllib: str | None = None) -> str:
     """The working solver that `name` stands for, or an `InputError` that lists those that work."""
     if name == "auto":
-        # A built-in MA27 is the default of the host's own solves, and our hook would stand in for it.
+        # Where MA27 is built in, the program's other Ipopt solves use it by default, and the hook of
+        # "banded" would take their calls.
         skipped = "banded" if "ma27" in _built_in() else None
         for candidate in _FASTEST_FIRST:
             if candidate != skipped and obstacle(candidate, hsllib) is None:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ivqnlp as iv
-from ivqnlp.solvers.ipopt import library, option_rules
+from ivqnlp.solvers.ipopt import library, refusal
 from ivqnlp.solvers.ipopt.driver import solve_ipopt
 from ivqnlp.solvers.ipopt.linear import hooks, selection
 from ivqnlp.solvers.ipopt.linear.banded import Banded
@@ -192,7 +192,7 @@ def test_another_version_of_ipopt_is_not_hooked(monkeypatch, unproven):
 def test_an_ipopt_that_exports_nothing_still_solves(monkeypatch, unproven):
     for module in (hooks, library):
         monkeypatch.setattr(module, "ipopt_symbol", lambda _: None)
-    assert option_rules.linked_solvers() == ("mumps",)
+    assert refusal.linked_solvers() == ("mumps",)
     assert selection.working() == ["mumps"]
     assert solve_probe().status is iv.Status.SOLVED
 

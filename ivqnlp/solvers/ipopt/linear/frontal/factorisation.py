@@ -13,18 +13,18 @@ from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp._support.jit import hot_kernel, inline, inner
 from ivqnlp.solvers.ipopt.linear.frontal.ordering import Groups
 
-uint32: Any = numba.uint32  # an unsigned index needs no check for counting from the end
+uint32: Any = numba.uint32  # Numba checks a signed index for being negative, but not an unsigned one.
 SINGULAR, OUT_OF_ROOM = -1, -2
 VACANT = -1
-_CANCELLED = 1e-14  # what is left of a difference, below this share, is rounding
-_NEGLIGIBLE = 1e-150  # fill that fades along the chain must not become subnormal, which is slow
+_CANCELLED = 1e-14  # A difference smaller than this share of its terms is rounding error, and is set to 0.
+_NEGLIGIBLE = 1e-150  # Smaller entries are dropped before they turn subnormal, which slows arithmetic.
 
 
 class Front(NamedTuple):
     matrix: Floats  # [slot, slot], symmetric; zero in vacant slots
-    node: Ints  # in each slot, or VACANT
-    slot: Ints  # of each node, or VACANT
-    ready: Ints  # slots
+    node: Ints  # the node that each slot holds, or VACANT
+    slot: Ints  # the slot that holds each node, or VACANT
+    ready: Ints  # the slots whose nodes have all their entries, and so may be pivots
     touched: Ints  # the slots that the pivot updates
     most_waiting: int
 

@@ -29,14 +29,14 @@ class Groups(NamedTuple):
 
 class Ordering(NamedTuple):
     order: Ints
-    columns: Groups  # the entries, under whichever of their two nodes goes first
-    width: int  # of the largest front
+    columns: Groups  # the matrix entries, each grouped under whichever of its nodes is eliminated first
+    width: int  # the most nodes that the front holds at once
     fill: int  # a bound on the entries of L, if no pivot is delayed
 
 
 class _Sweep(NamedTuple):
     state: Ints
-    unreached: Ints  # how many neighbours of each node are, apart from leaves such as slacks
+    unreached: Ints  # how many neighbours of each node are yet to join the front, leaves such as slacks aside
     entered: Ints  # when each node joined the front
     front: Ints
     free: Ints  # a stack of nodes with no unreached neighbour, whose elimination costs nothing
