@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+from ivqnlp.cli.trust import add_trust_flag
 from ivqnlp.io.atomic import atomic_path, check_output_folder
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE.toml", help="the site and a long series")
     parser.add_argument("--out", metavar="DIR", help="write backtest.csv and backtest.png in this folder")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    add_trust_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -31,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
 
     files = []
     with summary.kept_warnings() as warned:
-        case = read_case(args.case)
+        case = read_case(args.case, trust_ipopt_options=args.trust_ipopt_options)
         result = backtest(
             case.site,
             case.forecast,

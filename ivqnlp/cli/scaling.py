@@ -5,6 +5,7 @@ import math
 import sys
 from typing import TYPE_CHECKING
 
+from ivqnlp.cli.trust import add_trust_flag
 from ivqnlp.errors import SolveError
 from ivqnlp.io.atomic import atomic_path, check_output_folder
 
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--models", metavar="NAME", nargs="+", help="(default: ivq pe)")
     add("--solvers", metavar="NAME", nargs="+", help="riccati, or linear solvers (default: all that work)")
     add("--time-limit-s", metavar="S", type=float, help="give up on a run after this long")
+    add_trust_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -32,7 +34,9 @@ def run(args: argparse.Namespace) -> int:
     from ivqnlp.studies.scaling import scaling_profile
 
     given = {name: getattr(args, name) for name in _SWEPT if getattr(args, name) is not None}
-    profile = scaling_profile(args.case, **given, progress=_show)
+    profile = scaling_profile(
+        args.case, **given, trust_ipopt_options=args.trust_ipopt_options, progress=_show
+    )
     table, picture = (folder / name for name in _OUTPUTS)
     with atomic_path(table) as new_table:
         profile.to_frame().to_csv(new_table, index=False, lineterminator="\n")

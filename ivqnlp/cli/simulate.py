@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ivqnlp.cli.trust import add_trust_flag
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io.atomic import atomic_path, check_output_folder
 
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("schedule", metavar="SCHEDULE.csv", help="from `ivqnlp solve`, or any table of power")
     parser.add_argument("--out", metavar="DIR", help="write replay.csv and replay.png in this folder")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    add_trust_flag(parser)
     parser.add_argument(
         "--enforce-limits", action="store_true", help="cut power at the limits, as a BMS does"
     )
@@ -56,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
     from ivqnlp.io.case.reader import read_case
 
     with summary.kept_warnings() as warned:
-        case = read_case(args.case)
+        case = read_case(args.case, trust_ipopt_options=args.trust_ipopt_options)
         schedule = _read(args, case)
         replay = _replay(args, case, schedule)
         files = [] if folder is None else _write(folder, replay)

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ivqnlp.cli.trust import add_trust_flag
 from ivqnlp.errors import InputError
 from ivqnlp.io.atomic import atomic_path, check_output_folder
 
@@ -16,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE.toml", help="the site, its forecast and the options")
     parser.add_argument("--out", metavar="DIR", help="write schedule.csv and schedule.png in this folder")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    add_trust_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -27,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     from ivqnlp.simulation.simulator import simulate
 
     with summary.kept_warnings() as warned:
-        case = read_case(args.case)
+        case = read_case(args.case, trust_ipopt_options=args.trust_ipopt_options)
         try:
             plan = solve(case.site, case.forecast, initial_soc=case.initial_soc, end=case.end, **case.options)
         except InputError as error:

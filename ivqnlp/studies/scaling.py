@@ -37,6 +37,7 @@ def scaling_profile(
     models: Iterable[str] = MODELS,
     solvers: Iterable[str] | None = None,
     time_limit_s: float | None = None,
+    trust_ipopt_options: bool = False,
     progress: Callable[[int, int, ScalingRun], None] | None = None,
 ) -> ScalingProfile:
     """Solve one case at each step length, scheme, model and solver. A failed run is recorded, not raised.
@@ -47,6 +48,7 @@ def scaling_profile(
         step_min: Step lengths, in minutes.
         solvers: "riccati" and Ipopt's linear solvers by name. The default is all that work here.
         time_limit_s: For each solve.
+        trust_ipopt_options: As for `read_case`.
         progress: Called after each run with the number done, the number in all, and the run.
     """
     lengths = _each("step_min", step_min, lambda name, value: check.number(name, value, above=0.0))
@@ -59,15 +61,18 @@ def scaling_profile(
         raise InputError("progress must be a function of (done, total, run).")
     if case is not None and not isinstance(case, str | os.PathLike):
         raise InputError(f"case must be the path of a case file, not a {type(case).__name__}.")
-    options = {} if case is None else dict(read_case(case).options)  # a bad file fails here, once
+    options = {}
+    if case is not None:  # A bad file fails here, once.
+        options = dict(read_case(case, trust_ipopt_options=trust_ipopt_options).options)
     if time_limit_s is not None:
         options["time_limit_s"] = check.number("time_limit_s", time_limit_s, above=0.0)
 
     @functools.cache
     def case_at(minutes: float) -> Case:
-        return (
-            Case(**sine_case(minutes)._asdict()) if case is None else read_case(case, step_h=minutes / 60.0)
-        )
+        if case is None:
+            return Case(**sine_case(minutes)._asdict())
+        # Only the options that were read above are used, so this reading need not warn of them again.
+        return read_case(case, step_h=minutes / 60.0, trust_ipopt_options=True)
 
     formulations = [(model, scheme) for model in models for scheme in ([""] if model == "pe" else schemes)]
     sweep = list(itertools.product(formulations, solvers or _working(options), sorted(lengths, reverse=True)))

@@ -9,6 +9,7 @@ from ivqnlp._support import validation as check
 from ivqnlp.errors import DataWarning
 from ivqnlp.io.case.section import Section, read_toml
 from ivqnlp.io.case.site import read_plant, read_site
+from ivqnlp.io.case.solve_options import read_solve_options
 from ivqnlp.model.end import End, EndCyclic, EndSoc, EndValue
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
@@ -65,8 +66,16 @@ class Case:
 
 
 @check.strict_keywords
-def read_case(path: str | os.PathLike[str], *, step_h: float | None = None) -> Case:
-    """Read a case file and the files that it names. `step_h` replaces its step length."""
+def read_case(
+    path: str | os.PathLike[str], *, step_h: float | None = None, trust_ipopt_options: bool = False
+) -> Case:
+    """Read a case file and the files that it names.
+
+    Args:
+        step_h: Replaces the file's step length.
+        trust_ipopt_options: Keep the Ipopt options that touch files or load libraries. By default they are
+            left out with a warning, since they let a case overwrite any file and run any code.
+    """
     from ivqnlp.io.case.forecast import read_forecasts  # here, so that `import ivqnlp` does not load pandas
 
     if step_h is not None:
@@ -74,7 +83,8 @@ def read_case(path: str | os.PathLike[str], *, step_h: float | None = None) -> C
     case = read_toml(path)
     _check_version(case)
     case.allow(["version", "initial_soc", *_TABLES])
-    options = case.table("solve").allow(SOLVE_OPTIONS).values
+    trusted = check.switch("trust_ipopt_options", trust_ipopt_options)
+    options = read_solve_options(case.table("solve").allow(SOLVE_OPTIONS), trusted)
     backtest = case.table("backtest").allow(_BACKTEST_OPTIONS).values
     end, site = _end(case.table("end")), read_site(case)
     forecast, actual = read_forecasts(case, step_h)
