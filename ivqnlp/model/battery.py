@@ -1,11 +1,13 @@
 """A pack of identical cells."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any
 
 from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
 from ivqnlp.model.cell import Cell
+from ivqnlp.model.datasheet import datasheet_cell
 
 _MOST_SELF_DISCHARGE = 0.5
 _MOST_CELLS = 10**15  # Beyond this, a float no longer counts them exactly.
@@ -69,6 +71,26 @@ class Battery(check.Frozen):
             check.require_all("pe_efficiency", given, (given > 0) & (given <= 1), "Give a fraction up to 1.")
             self._store(pe_efficiency=(float(given.flat[0]), float(given.flat[-1])))
 
+    @classmethod
+    def from_datasheet(
+        cls, chemistry: str, *, usable_kwh: float, max_kw: float, round_trip_efficiency: float, **options: Any
+    ) -> "Battery":
+        """A pack whose cycle returns a datasheet's figures, all taken at its DC terminals.
+
+        It has the open-circuit curve of a measured cell of that chemistry. docs/datasheet.md lists what
+        else is assumed.
+
+        Args:
+            chemistry: "lfp" or "nmc".
+            usable_kwh: The energy that a discharge from SOC 1 to SOC 0 delivers.
+            max_kw: The most power in either direction. The pack limits its current, so it reaches this
+                when full, and somewhat less as its voltage falls.
+            round_trip_efficiency: The energy out over the energy in, as a fraction.
+            options: Any keyword-only argument of `Battery`, such as `min_soc` or `wear_cost_per_kwh`.
+        """
+        check.reject_unknown("Battery.from_datasheet", options, pack_options())
+        return cls(*datasheet_cell(chemistry, usable_kwh, max_kw, round_trip_efficiency), **options)
+
     @property
     def cell_count(self) -> int:
         return self.series * self.parallel
@@ -77,6 +99,11 @@ class Battery(check.Frozen):
     def nominal_kwh(self) -> float:
         """The energy of the whole capacity at nominal voltage (eq. 38)."""
         return self.cell_count * self.cell.capacity_ah * self.cell.nominal_voltage_v / 1000.0
+
+
+def pack_options() -> list[str]:
+    """The arguments of `Battery` that say how a pack is used, not what it is made of."""
+    return [field.name for field in fields(Battery) if field.kw_only and field.init]
 
 
 def pe_efficiencies(battery: Battery) -> tuple[float, float]:
