@@ -17,6 +17,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     "page",
     [
         "README.md",
+        "docs/datasheet.md",
         "docs/mpc.md",
         "docs/embedding.md",
         "docs/solvers.md",

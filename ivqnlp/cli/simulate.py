@@ -67,12 +67,13 @@ def run(args: argparse.Namespace) -> int:
     facts = summary.replay_facts(replay, planned and planned[1] * capacity_ah - float(replay.charge_ah[-1]))
     if args.json:
         rest = {"status": "replayed", "replay": facts, "warnings": warned, "files": files}
-        summary.print_json(summary.horizon_facts(replay.forecast) | rest)
+        summary.print_json(summary.horizon_facts(replay.forecast) | summary.pack_facts(replay.site) | rest)
         return 0
     place = "AC power at the converter" if schedule.is_ac else "DC power at the battery"
     summary.print_rows(
         [
             summary.horizon_row(replay.forecast),
+            summary.pack_row(replay.site),
             ("Schedule", f"{schedule.column}, as {place} with {args.positive} positive"),
             *summary.energy_rows(facts),
             summary.replay_row(facts),

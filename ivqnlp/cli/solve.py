@@ -42,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
             summary.print_rows(
                 [
                     summary.horizon_row(case.forecast),
+                    summary.pack_row(case.site),
                     ("Plan", f"{solved}; {method}"),
                     ("Bill", f"{summary.money(plan.cost)} (objective {summary.money(plan.objective)})"),
                     *summary.energy_rows(planned),
@@ -54,7 +55,9 @@ def run(args: argparse.Namespace) -> int:
 
     if args.json:
         rest = {"replay": replayed, "warnings": warned, "files": files}
-        summary.print_json(summary.horizon_facts(case.forecast) | planned | rest)
+        summary.print_json(
+            summary.horizon_facts(case.forecast) | summary.pack_facts(case.site) | planned | rest
+        )
     else:
         wrote = ", ".join(files) or "nothing; add --out DIR for the schedule and its plot"
         summary.print_rows([("Wrote", wrote)])

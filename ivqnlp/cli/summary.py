@@ -12,6 +12,8 @@ import numpy as np
 
 from ivqnlp.errors import DataWarning
 from ivqnlp.model.forecast import Forecast, later
+from ivqnlp.model.rating import rating
+from ivqnlp.model.site import Site
 from ivqnlp.planning.plan import Plan
 from ivqnlp.simulation.replay import Replay, step_log
 from ivqnlp.simulation.simulator import MAX_SIMULATOR_STEPS
@@ -57,6 +59,10 @@ def horizon_facts(forecast: Forecast) -> dict[str, Any]:
     }
 
 
+def pack_facts(site: Site) -> dict[str, Any]:
+    return {"pack": rating(site.battery)._asdict() | {"converter_kw": site.converter.rated_kw}}
+
+
 def plan_facts(plan: Plan) -> dict[str, Any]:
     return {
         "status": plan.status.value,
@@ -97,6 +103,13 @@ def horizon_row(forecast: Forecast) -> Row:
     )
     start = f" from {forecast.start.isoformat(' ', 'minutes')}" if forecast.start else ""
     return "Horizon", f"{forecast.step_h.sum():g} h{start}, in {len(forecast):,} steps of {length} min"
+
+
+def pack_row(site: Site) -> Row:
+    kwh, in_kw, out_kw, converter_kw = (
+        f"{float(f'{size:.3g}'):,.12g}" for size in pack_facts(site)["pack"].values()
+    )
+    return "Pack", f"{kwh} kWh usable, up to {in_kw} kW in and {out_kw} kW out; converter {converter_kw} kW"
 
 
 def energy_rows(facts: dict[str, Any]) -> list[Row]:

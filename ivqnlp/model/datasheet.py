@@ -33,7 +33,7 @@ _RATED_AT = 0.5  # The datasheet's energy and efficiency are met at this share o
 _LOWEST_EFFICIENCY = 0.6
 _LONGEST_H, _SHORTEST_H = 200.0, 1 / 60  # A discharge at max_kw outside these times points to a wrong unit.
 # A datasheet gives one efficiency for all powers. So most of the drop is a step around zero current, like the
-# hysteresis of a real cell, and resistance makes only this share of it, and at most this much of a round trip.
+# hysteresis of a real cell. Resistance makes this share of it, but costs at most this much of a round trip.
 _RESISTIVE_SHARE, _MOST_RESISTIVE_LOSS = 1 / 3, 0.004
 _STEP_WIDTH = 0.02  # as a share of the current limit
 _BREAKS = np.geomspace(0.015, CURRENT_MARGIN, 11)  # of the drop's spline, in the same unit

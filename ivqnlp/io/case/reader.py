@@ -1,17 +1,16 @@
 """The case file: a site, its forecast and how to plan it, in TOML."""
 
 import os
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 from ivqnlp._support import validation as check
-from ivqnlp.errors import DataWarning
 from ivqnlp.io.case.section import Section, read_toml
 from ivqnlp.io.case.site import read_plant, read_site
 from ivqnlp.io.case.solve_options import read_solve_options
 from ivqnlp.model.end import End, EndCyclic, EndSoc, EndValue
 from ivqnlp.model.forecast import Forecast
+from ivqnlp.model.plausibility import warn_of_units
 from ivqnlp.model.site import Site
 
 VERSION = 1
@@ -40,7 +39,6 @@ SOLVE_OPTIONS = (
     "ipopt_options",
 )
 _BACKTEST_OPTIONS = ("horizon_h", "step_s")
-_IMPLAUSIBLE = 100  # times the converter's rating: a power that is more likely in W than in kW
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,7 +88,7 @@ def read_case(
     forecast, actual = read_forecasts(case, step_h)
     with case.blamed():
         initial_soc = check.fraction("initial_soc", case["initial_soc"])
-    _warn_of_watts(case, site, forecast)
+    warn_of_units(site, forecast, stated=_series_with_units(case.table("forecast")), stacklevel=3)
     return Case(
         site=site,
         forecast=forecast,
@@ -123,15 +121,5 @@ def _end(section: Section) -> End:
     return section.build(_ENDS[kind], beside=["kind"])
 
 
-def _warn_of_watts(case: Section, site: Site, forecast: Forecast) -> None:
-    for name in ("load_kw", "pv_kw"):
-        given, peak = case["forecast"].get(name), getattr(forecast, name).max()
-        if peak > _IMPLAUSIBLE * site.converter.rated_kw and not (
-            isinstance(given, dict) and "unit" in given
-        ):
-            warnings.warn(
-                f"{case.path}: {name} reaches {peak:g} kW beside a converter of "
-                f"{site.converter.rated_kw:g} kW. If it is in W, set its unit.",
-                DataWarning,
-                2,
-            )
+def _series_with_units(forecast: Section) -> list[str]:
+    return [name for name, given in forecast.values.items() if isinstance(given, dict) and "unit" in given]

@@ -7,7 +7,7 @@ from typing import Any
 
 from ivqnlp._support import validation as check
 from ivqnlp.io.case.section import Section
-from ivqnlp.model.battery import Battery
+from ivqnlp.model.battery import Battery, pack_options
 from ivqnlp.model.catalogue import cells, converters
 from ivqnlp.model.cell import LIMITS, Cell
 from ivqnlp.model.converter import Converter
@@ -16,13 +16,13 @@ from ivqnlp.model.site import DemandCharge, Site
 TABLE_OPTIONS = ("sheet", "encoding", "separator", "decimal")
 
 _AGEING = ("capacity_factor", "resistance_factor")
+_DATASHEET = ("chemistry", "usable_kwh", "max_kw", "round_trip_efficiency")
 _OCV = ("soc", "ocv_v", "resistance_ohm")
 _POINTS = ("load_fraction", "efficiency", "charge_load_fraction", "charge_efficiency")
 
 
 def read_site(case: Section) -> Site:
-    cell = _cell(case.table("cell", required=True))
-    battery = case.table("battery", required=True).build(Battery, cell=cell)
+    battery = _battery(case)
     converter = _converter(case.table("converter", required=True))
     site = case.table("site")
     charge = site.table("demand_charge").build(DemandCharge) if "demand_charge" in site else None
@@ -37,6 +37,24 @@ def read_plant(case: Section, site: Site) -> Site | None:
         return None
     cell = _cell(case.table("plant_cell"), site.battery.cell)
     return dataclasses.replace(site, battery=dataclasses.replace(site.battery, cell=cell))
+
+
+def _battery(case: Section) -> Battery:
+    section = case.table("battery")
+    if not section.pick(_DATASHEET):
+        if "cell" not in case:
+            raise case.error(
+                f"the table [cell] is missing. Add it, or give [battery] {', '.join(_DATASHEET)}."
+            )
+        cell = _cell(case.table("cell"))
+        return case.table("battery", required=True).build(Battery, cell=cell)
+    section.allow([*_DATASHEET, *pack_options()])
+    with section.blamed():
+        battery = Battery.from_datasheet(**{key: section[key] for key in _DATASHEET} | section.values)
+    ageing = case.table("cell")
+    if set(ageing.values) - set(_AGEING):
+        raise ageing.error(f"[battery] has a datasheet's figures, so give only {' and '.join(_AGEING)} here.")
+    return dataclasses.replace(battery, cell=_cell(ageing, battery.cell)) if ageing.values else battery
 
 
 def _cell(section: Section, default: Cell | None = None) -> Cell:
