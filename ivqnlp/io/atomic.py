@@ -14,6 +14,7 @@ from ivqnlp.errors import InputError
 @contextlib.contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, and move it to `path` if the block succeeds."""
+    path = _expanded(path)
     target = Path(os.path.realpath(path))  # through a link, not over it
     _require_ordinary(path)
     temporary = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
@@ -34,7 +35,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 def check_output_folder(path: str | os.PathLike[str], *names: str) -> Path:
     """Prove, before any long work and without creating it, that a folder can take the files `names`."""
-    folder = Path(path)
+    folder = _expanded(path)
     for name in names:
         _require_ordinary(folder / name)
     existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
@@ -45,6 +46,13 @@ def check_output_folder(path: str | os.PathLike[str], *names: str) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Name another folder.") from error
     return folder
+
+
+def _expanded(path: str | os.PathLike[str]) -> Path:
+    """The path with ~ as the home folder, as the readers take it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A path must be text or a Path, not a {type(path).__name__}.")
+    return Path(os.path.expanduser(path))
 
 
 def _require_ordinary(path: str | os.PathLike[str]) -> None:

@@ -41,6 +41,8 @@ def parse_offset(text: str) -> timedelta | None:
 
 def find_zone(name: Any) -> tzinfo | None:
     """The zone for a name such as "Europe/Berlin", or for a fixed offset such as "+10:00"."""
+    if isinstance(name, tzinfo) and isinstance(key := getattr(name, "zone", None), str):
+        name = key  # a zone of pytz, which gives a datetime the wrong offset unless it localises that itself
     if name is None or isinstance(name, tzinfo):
         return name
     if isinstance(name, str) and _OFFSET.fullmatch(name) and (offset := parse_offset(name)) is not None:
@@ -54,6 +56,18 @@ def find_zone(name: Any) -> tzinfo | None:
     nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
     example = known[nearest[0]] if nearest else "Europe/Berlin"
     raise InputError(f"timezone is {name!r}. Give a name such as {example!r}, or an offset such as '+10:00'.")
+
+
+def standard_time(zone: tzinfo, year: int) -> tzinfo:
+    """The zone's offset in winter, kept all year."""
+    offsets = (datetime(year, month, 15, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
+    return timezone(min(offsets))
+
+
+def midnights(dates: Ints, zone: tzinfo) -> Ints:
+    """The instants at which days begin."""
+    first = np.ones(len(dates), dtype=bool)
+    return from_index(to_index(dates, None).tz_localize(zone, ambiguous=first, nonexistent="shift_forward"))
 
 
 def to_datetime(name: str, value: Any) -> datetime:
@@ -82,7 +96,7 @@ def to_instant(name: str, value: Any, zone: tzinfo | None) -> int:
             raise InputError(f"{name} has a UTC offset but the file's times have none. Set timezone.")
         return (time - _EPOCH) // timedelta(microseconds=1)
     if time.tzinfo is None:
-        time = time.replace(tzinfo=zone)
+        time = time.replace(tzinfo=find_zone(zone))
         if time.utcoffset() != time.replace(fold=1 - time.fold).utcoffset():
             raise InputError(f"{name} is {value}, which the clock skips or repeats. Add its UTC offset.")
     return (time - _EPOCH.replace(tzinfo=UTC)) // timedelta(microseconds=1)

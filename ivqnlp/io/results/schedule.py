@@ -1,6 +1,7 @@
 """The schedule file: a plan as a plain CSV table, and power schedules from other tools."""
 
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ivqnlp._support import validation as check
@@ -18,17 +19,23 @@ VERSION_COLUMN = "schedule_version"
 
 
 def write_schedule(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Write `plan.to_frame()` as CSV, whole or not at all. It holds only times and numbers."""
+    """Write `plan.to_frame()` as CSV, whole or not at all. It holds only times and numbers.
+
+    A name that ends in .gz, .bz2, .xz or .zip gives a compressed file.
+    """
+    from ivqnlp.io.tables.packing import pack
+
     frame = check.instance("plan", plan, Plan).to_frame()
     with atomic_path(path) as temporary:
         write_frame(frame.assign(**{VERSION_COLUMN: VERSION}), temporary)
+        temporary.write_bytes(pack(Path(path), temporary.read_bytes()))
 
 
 def write_frame(frame: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
     """Write a frame of steps with ISO times, and numbers that read back to the last bit."""
     if frame.index.name == "time":
         frame = frame.set_axis(frame.index.map(lambda time: time.isoformat()))
-    frame.to_csv(path, lineterminator="\n")
+    frame.to_csv(path, lineterminator="\n", compression=None)
 
 
 @check.strict_keywords

@@ -6,9 +6,11 @@ import re
 from typing import NamedTuple
 
 from ivqnlp.io.tables.numerals import MISSING, is_number
+from ivqnlp.io.tables.stacking import stack_names
 
 HEAD_LINES = 1000
 SEPARATORS = ("\t", ";", "|", ",", " ")  # a tie goes to the earlier one
+_MANY_TIMES = 10
 
 _DATE_OR_CLOCK = re.compile(
     r"\d:\d\d|\d+([-/.]) ?\d\d?\1 ?\d+|\d{8}T\d"
@@ -22,7 +24,13 @@ COMMENT = re.compile(r"^(?:#(?!N/A|[A-Z/0]+[!?]|####)|```).*", re.M)  # not a sp
 
 
 class Layout(NamedTuple):
-    """Lines count from 0. `typed` are the columns that mostly hold numbers, dates or times."""
+    """Lines count from 0.
+
+    Attributes:
+        typed: The columns that mostly hold numbers, dates or times.
+        timed: Those of them that hold dates or times.
+        stacked: For a header of several rows, all that stands above each column.
+    """
 
     separator: str
     names: list[str]
@@ -30,6 +38,8 @@ class Layout(NamedTuple):
     first_data_line: int
     width: int
     typed: list[int]
+    timed: list[int]
+    stacked: list[str]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -80,7 +90,10 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout | None
     if first is None:
         return None
     names, header_rows = _header(rows[:first], typed, may_be_short=separator != " ")
-    return Layout(separator, names, filled[first - header_rows], filled[first], width, typed)
+    top = first - header_rows
+    names, stacked = stack_names(names, rows[:top], is_value)
+    timed = [at for at in typed if any(is_stamp(cell) for row in sample_rows for cell in row[at : at + 1])]
+    return Layout(separator, names, filled[top], filled[first], width, typed, timed, stacked)
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -124,6 +137,8 @@ def _first_data_row(rows: list[list[str]], typed: list[int], example: list[str])
         row = rows[at]
         if any(map(is_stamp, example)) and not any(map(is_stamp, row)):
             return False  # such as ",0", which pandas writes above an unnamed series
+        if sum(map(is_stamp, row)) > sum(map(is_stamp, example)) + _MANY_TIMES:
+            return False  # the header of a table with a column for each time of day
         if len(row) == len(example) and values(row) == len(typed) > 1:
             return list(map(is_stamp, cells(row))) == list(map(is_stamp, cells(example))) or run == 1
         return len(row) > typed[-1] and all(map(sound, rows[at : at + run]))
@@ -164,6 +179,8 @@ def _header(rows: list[list[str]], typed: list[int], may_be_short: bool) -> tupl
             units = [unit.strip("[]()-") for unit in row] + [""] * len(above)
             names = [f"{name} [{unit}]" if unit else name for name, unit in zip(above, units, strict=False)]
             return names, skipped + 1
+        if row[0] and len(row) == len(above) > 1 and not any(row[1:]) and all(above[1:]):
+            return [row[0], *above[1:]], skipped + 1  # pandas gives the name of the index a row of its own
         # Too few names are a header all the same: the rows then have a stray separator, and are refused.
         if names_columns(row) or (len(row) > 1 and all(row) and not any(map(is_value, row)) and may_be_short):
             return [row[0].lstrip("#~ "), *row[1:]], skipped

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands marks, currency signs."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from ivqnlp._support.arrays import Floats
 
 MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "n/e", "#n/a", "nan", "nat", "null", "none", "\\n")
-)
+) | {"unavailable", "unknown"}
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _SIGNS |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # full-width signs and digits
@@ -38,9 +39,14 @@ def is_number(cell: str) -> bool:
     return any(grammar.fullmatch(bare) for grammar in GRAMMAR.values())
 
 
+def has_marks(cells: "pd.Series[str]") -> bool:
+    joined = "".join(cells.tolist())
+    return "." in joined or "," in joined
+
+
 def proven_decimal(cells: "pd.Series[str]") -> str | None:
     """The decimal mark of the first cell that can be read in only one way."""
-    for cell in cells.unique():
+    for cell in _distinct(cells):
         if "." in cell or "," in cell:
             bare = tidy(cell)
             marks = [mark for mark, grammar in GRAMMAR.items() if grammar.fullmatch(bare)]
@@ -51,6 +57,8 @@ def proven_decimal(cells: "pd.Series[str]") -> str | None:
 
 def to_floats(cells: "pd.Series[str]", decimal: str) -> Floats:
     """The cells as numbers, with NaN for all that are none."""
+    if (values := _plain_floats(cells, decimal)) is not None:
+        return values
     codes, spellings = pd.factorize(cells)
     grammar = GRAMMAR[decimal]
     plain = str.maketrans({"'": None, " ": None, ".": None, ",": None} | {decimal: "."})
@@ -61,3 +69,25 @@ def to_floats(cells: "pd.Series[str]", decimal: str) -> Floats:
         return np.nan
 
     return np.array([value(cell) for cell in spellings.tolist()], dtype=float)[codes]
+
+
+def _distinct(cells: "pd.Series[str]") -> Iterator[str]:
+    """The first cells mostly settle a question, and finding all distinct ones takes time."""
+    yield from cells.iloc[:100]
+    yield from cells.iloc[100:].unique()
+
+
+def _plain_floats(cells: "pd.Series[str]", decimal: str) -> Floats | None:
+    """Cells that are empty or hold only digits, signs and the decimal mark need no grammar."""
+    text = cells.tolist()
+    joined = "\n".join(text)
+    if joined.encode().translate(None, f"0123456789+-eE\n{decimal}".encode()):
+        return None
+    if decimal != ".":
+        text = joined.replace(decimal, ".").split("\n")
+    if "" in text:
+        text = [cell or "nan" for cell in text]
+    try:
+        return np.fromiter(map(float, text), float) if len(text) == len(cells) else None
+    except ValueError:
+        return None

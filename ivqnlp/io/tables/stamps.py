@@ -1,16 +1,15 @@
 """Dates and times of day in their many spellings."""
 
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ivqnlp._support.arrays import Floats, Ints
-from ivqnlp.errors import DataWarning
 from ivqnlp.io import clock
-from ivqnlp.io.tables.text_table import Table
+from ivqnlp.io.tables.spellings import Spellings, split_cells
+from ivqnlp.io.tables.table import Table
 
 _BEFORE_CLOCK = re.compile(r"(?<=\d)\.?[\sT,_]+(?=\d\d?(?:[:.h]\d\d|\s*[AP]\.?M))", re.I)
 _CLOCK = re.compile(
@@ -49,13 +48,11 @@ def parse_stamps(table: Table, cells: "pd.Series[str]", day_first: bool | None) 
     if _COMPACT.match(cells.iloc[0]):
         cells = cells.str.replace(_COMPACT, _spell_out, regex=True)
     # Dates and times of day each repeat, so each spelling is read once.
-    halves = [(*_BEFORE_CLOCK.split(cell, 1), "0") for cell in cells.tolist()]
-    codes, spellings = pd.factorize(np.array([half[1] for half in halves], dtype=object))
-    of_day, offset = np.array([_time_of_day(text) for text in spellings])[codes].T
+    dates, (codes, spellings) = split_cells(cells.tolist(), _BEFORE_CLOCK, "0")
+    of_day, offset = (part[codes] for part in np.array([_time_of_day(text) for text in spellings]).T)
     if np.isnan(of_day).any():
         row = int(np.isnan(of_day).argmax())
         raise table.error(row, f"{cells.iloc[row]!r} is not a time that we can read. {_EXAMPLE}")
-    dates = pd.Series([half[0] for half in halves], dtype=object)
     return Stamps(_dates(table, cells, dates, day_first) + of_day.astype(np.int64), offset)
 
 
@@ -74,7 +71,7 @@ def numeric_stamps(values: Floats) -> Stamps | None:
 
 def is_compact(cells: "pd.Series[str]") -> bool:
     """Whether all cells are digits like 20240601 or 202406011330, and not Unix times."""
-    return bool(cells.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?").all())
+    return all(map(re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?").fullmatch, cells))
 
 
 def _spell_out(match: re.Match[str]) -> str:
@@ -97,8 +94,8 @@ def _time_of_day(text: str) -> tuple[float, float]:
     ), np.nan if offset is None else offset.total_seconds() * clock.SECOND
 
 
-def _dates(table: Table, cells: "pd.Series[str]", dates: "pd.Series[str]", day_first: bool | None) -> Ints:
-    codes, spellings = pd.factorize(dates)
+def _dates(table: Table, cells: "pd.Series[str]", dates: Spellings, day_first: bool | None) -> Ints:
+    codes, spellings = dates
     fields = pd.Series([_date_fields(text) for text in spellings])
     orders = _possible_orders(spellings[0], day_first)
     readings = {order: _read_dates(fields, order) for order in orders}
@@ -118,11 +115,10 @@ def _dates(table: Table, cells: "pd.Series[str]", dates: "pd.Series[str]", day_f
             row, f"day and month are ambiguous in {cells.iloc[row]!r}. Set day_first to true or false."
         )
     taken = clock.from_instant(unbroken[0][codes[row]], None)
-    warnings.warn(
-        f"{table.source}, line {table.lines[row]}: day and month are ambiguous in {cells.iloc[row]!r}. "
-        f"Took it as {taken:%d %B %Y}, as only then do the days follow on. Set day_first to say so.",
-        DataWarning,
-        2,
+    table.warn(
+        row,
+        f"day and month are ambiguous in {cells.iloc[row]!r}. Took it as {taken:%d %B %Y}, as only then do "
+        "the days follow on. Set day_first to say so.",
     )
     return unbroken[0][codes]
 

@@ -1,0 +1,124 @@
+"""The table in CSV text of any dialect."""
+
+import io
+import itertools
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from ivqnlp._support.arrays import Ints
+from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.io.tables import numerals
+from ivqnlp.io.tables.dialect import COMMENT, HEAD_LINES, WITH_UNIT, Layout, find_layout, is_value
+from ivqnlp.io.tables.table import Table
+
+MAX_COLUMNS = 2000
+_SPARE_COLUMNS = 4  # room for separators that trail some rows
+_MOST_TOTALS = 3  # a sum, a mean and a peak; more rows with no time are damage
+
+
+def parse_delimited(source: str, text: str, separator: str | None = None) -> Table:
+    head = text.split("\n", HEAD_LINES)[:HEAD_LINES]
+    if not text or text.isspace():
+        raise InputError(f"{source} is empty, or holds no table.")
+    layout = find_layout(head, separator)
+    if layout is None:
+        raise InputError(
+            f"{source} has no rows of numbers in its first {HEAD_LINES} lines. Give a CSV table."
+        )
+    if layout.width > MAX_COLUMNS:
+        raise InputError(f"{source} has over {MAX_COLUMNS} columns. Give a row for each time, not a column.")
+    cells, lines = _data_rows(source, text, layout)
+    width = max(len(layout.names), 0 if layout.names else layout.width)
+    for column in range(width, cells.shape[1]):
+        if "".join(cells[column].tolist()).strip():
+            stray = (cells[column].str.strip() != "").to_numpy()
+            raise InputError(
+                f"{source}, line {lines[stray.argmax()]}: the row has more than the table's {width} cells. "
+                f"Put quotes around a cell that holds {layout.separator!r}."
+            )
+    names = [" ".join(name.split()) for name in layout.names] or [""] * width
+    while len(names) > 1 and not names[-1] and not cells[len(names) - 1].str.strip().any():
+        names.pop()
+    if not len(cells):
+        raise InputError(f"{source} has no rows of numbers. Give a CSV table.")
+    for column in layout.typed:
+        if column < len(names) and (unit := _strip_unit(cells, column)):
+            names[column] = names[column] if unit in names[column] else f"{names[column]} [{unit}]".strip()
+    preamble = tuple(line for line in head[: layout.preamble_lines] if line.strip())
+    cells, stacked = cells.iloc[:, : len(names)], tuple(layout.stacked[: len(names)])
+    return Table(source, tuple(names), preamble, lines, cells, layout.separator, stacked=stacked)
+
+
+def _strip_unit(cells: pd.DataFrame, column: int) -> str | None:
+    """Take off the unit that the middle cell has from every cell. Any other stays, and is refused."""
+    match = WITH_UNIT.fullmatch(cells.iat[len(cells) // 2, column].strip())
+    if not (match and numerals.is_number(match[1])):
+        return None
+    cells[column] = cells[column].str.replace(rf"(?<=\d)\s?{re.escape(match[2])}\s*$", "", regex=True)
+    return match[2]
+
+
+def _data_rows(source: str, text: str, layout: Layout) -> tuple[pd.DataFrame, Ints]:
+    """The rows below the header and their lines, without blank rows, comments and closing remarks."""
+    body = text.split("\n", layout.first_data_line)[-1].rstrip()
+    columns = max(layout.width, len(layout.names)) + _SPARE_COLUMNS
+    mark = layout.separator
+    if "#" in body or "`" in body:
+        body = COMMENT.sub("", body)
+    try:
+        cells = pd.read_csv(
+            # An empty first row of full width, or pandas would cut a wider one short.
+            io.BytesIO((mark.join(['""'] * columns) + "\n" + body).encode(errors="replace")),
+            sep=r"\s+" if mark == " " else mark,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        ).iloc[1:]
+    except pd.errors.ParserError as error:
+        place = re.search(r"(line|row) (\d+)", str(error))
+        where = f", line {layout.first_data_line + int(place[2]) - (place[1] == 'line')}" if place else ""
+        raise InputError(f"{source}{where}: a row has too many cells or an open quote. Mend it.") from None
+    spans = np.ones(len(cells), dtype=int)
+    if len(cells) <= body.count("\n"):
+        spans += sum(cells[column].str.count("\n").to_numpy() for column in cells)
+    lines = layout.first_data_line + 1 + np.cumsum(spans) - spans
+
+    keep = np.ones(len(cells), dtype=bool)
+    header = "".join(layout.names[layout.typed[0] :][:1])
+    keys = map(str.strip, cells[layout.typed[0]].to_numpy())
+    for row in np.flatnonzero(np.fromiter(map({"", header}.__contains__, keys), bool, len(cells))):
+        content = [cell.strip() for cell in cells.iloc[row]]
+        keep[row] = any(content) and content[: len(layout.names)] != (layout.names or None)
+    if remarks := _closing_rows(cells, np.flatnonzero(keep), layout):
+        keep[remarks] = False
+        remark = " ".join(filter(None, cells.iloc[remarks[-1]]))[:60]
+        more = f" and {len(remarks) - 1} more line(s)" if len(remarks) > 1 else ""
+        message = f"{source}, line {lines[remarks[-1]]}: left out {remark!r}{more} below the table."
+        warnings.warn(message, DataWarning, 2)
+    return (cells if keep.all() else cells[keep]).reset_index(drop=True), lines[keep]
+
+
+def _closing_rows(cells: pd.DataFrame, rows: Ints, layout: Layout) -> list[int]:
+    """The remarks and totals below a table, last first. A total needs no label if it has no time."""
+
+    def leading(row: int) -> list[str]:
+        return [cells.iat[row, column].strip() for column in {layout.typed[0], *layout.timed}]
+
+    def is_remark(row: int) -> bool:
+        is_data = any(is_value(cell) or cell[:1].isdigit() for cell in leading(row))
+        return not is_data and any(map(str.isalpha, cells.iat[row, 0]))
+
+    def is_total(row: int) -> bool:
+        if layout.timed:
+            return not any(cells.iat[row, column].strip() for column in layout.timed)
+        return not any(leading(row)) and row - 1 not in rows[-_MOST_TOTALS - 1 :]  # after a blank row
+
+    closing = list(itertools.takewhile(lambda row: is_remark(row) or is_total(row), rows[::-1]))
+    if sum(not is_remark(row) for row in closing) > _MOST_TOTALS:
+        return list(itertools.takewhile(is_remark, closing))
+    return closing
