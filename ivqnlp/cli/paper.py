@@ -107,11 +107,10 @@ def _smoothing_study(path: str | None, column: str | None) -> "tuple[Study, str]
 
 def _irradiance_column(path: str, column: str | None) -> tuple[int | None, str]:
     """The column's number from 1, or None for the only one with numbers; and its unit."""
-    from ivqnlp.io.series.srml import from_srml
-    from ivqnlp.io.tables.text_table import read_table
+    from ivqnlp.io.series.exporters.known import read_series_table
     from ivqnlp.io.tables.units import parse_unit, unit_in_name
 
-    table = from_srml(read_table(path))
+    table = read_series_table(path)
     units = {
         at: unit
         for at, unit in enumerate(map(unit_in_name, table.names))

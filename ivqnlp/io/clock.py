@@ -64,6 +64,15 @@ def standard_time(zone: tzinfo, year: int) -> tzinfo:
     return timezone(min(offsets))
 
 
+def changing_days(dates: Ints, zone: tzinfo | None) -> list[tuple[int, int, int]]:
+    """Those of `dates` on which the clock changes, each with the instants at which it begins and ends."""
+    if zone is None:
+        return []
+    begins, ends = (midnights(dates + later, zone) for later in (0, DAY))
+    changing = ends - begins != DAY
+    return list(zip(dates[changing], begins[changing], ends[changing], strict=True))
+
+
 def midnights(dates: Ints, zone: tzinfo) -> Ints:
     """The instants at which days begin."""
     first = np.ones(len(dates), dtype=bool)

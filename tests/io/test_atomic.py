@@ -41,3 +41,16 @@ def test_output_folders_are_checked_without_being_made(tmp_path):
         check_output_folder(tmp_path / "file" / "below")
     with pytest.raises(InputError, match="not an ordinary file"):
         check_output_folder(tmp_path, "plan.csv")
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    with atomic_path("~/plan.csv") as temporary:
+        temporary.write_text("new")
+    assert check_output_folder("~/out") == tmp_path / "home" / "out"
+    assert [path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*")] == [
+        "home",
+        "home/plan.csv",
+    ]

@@ -14,19 +14,24 @@ from ivqnlp.io import clock
 from ivqnlp.io.case.section import Section
 from ivqnlp.io.case.site import TABLE_OPTIONS
 from ivqnlp.io.series import resample
-from ivqnlp.io.series.conversion import Conversion, header_unit
-from ivqnlp.io.series.dated_table import DatedTable, open_dated, value_column
-from ivqnlp.io.tables.text_table import Table, bare_name, fold, read_table
+from ivqnlp.io.series.conversion import Conversion, header_unit, unit_beside
+from ivqnlp.io.series.dated_table import DatedTable
+from ivqnlp.io.series.exporters.known import read_series_table
+from ivqnlp.io.series.opening import open_dated, value_column
+from ivqnlp.io.series.selection import select_channel, select_rows
+from ivqnlp.io.series.series_table import SeriesTable
+from ivqnlp.io.tables.table import Table, bare_name, fold
+from ivqnlp.io.tables.units import parse_unit, says_percent
 from ivqnlp.model.series import EXPORT_LIMIT_KW, NAMES, SERIES
 
-_TIME_OPTIONS = ("timezone", "stamps", "day_first", "time_column")
-FILE_KEYS = ("file", "fill", *_TIME_OPTIONS, *TABLE_OPTIONS)
-_OWN_KEYS = ("column", "unit", "scale", "offset", "peak_kw", "start", "interpolate")
+_TIME_OPTIONS = ("timezone", "stamps", "day_first", "time_column", "year")
+FILE_KEYS = ("file", "fill", "where", *_TIME_OPTIONS, *TABLE_OPTIONS)
+_OWN_KEYS = ("column", "unit", "scale", "offset", "peak_kw", "start", "interpolate", "counter")
 _FOR_EVERY_FILE = ("timezone", "fill")
 _WANTED = {
     "price": "a price, such as 'EUR/MWh'. Set unit",
     "kW": "a power or an energy, such as 'kW'. Set unit",
-    "soc": "a fraction. Name another column",
+    "soc": "a fraction or '%'. Name another column",
 }
 # Only these are taken from a column of their name unasked. A case that was stored before a later series
 # existed must not begin to read a column that it has always ignored.
@@ -43,6 +48,7 @@ class Feed:
     table: Table | None = None
     column: int = 0
     source: DatedTable | None = None
+    conversion: Conversion = dataclasses.field(default_factory=Conversion)
 
     @property
     def steps(self) -> int | None:
@@ -60,7 +66,7 @@ class Feed:
     def edges(self, first: int) -> Ints:
         """The edges of the file's intervals, moved to a horizon that begins at `first`."""
         assert self.source is not None
-        return np.r_[self.source.timeline.start, self.source.timeline.end[-1]] - self._shift(first)
+        return self.source.step_edges - self._shift(first)
 
     def on_steps(self, edges: Ints) -> Floats:
         """The series in each step, in its own unit."""
@@ -68,12 +74,14 @@ class Feed:
             return self.given
         assert self.table is not None
         with self.section.blamed():
-            conversion = self._conversion(self.table)
+            conversion = self.conversion
             if self.source is None:
                 rows, hours = np.arange(len(self.table)), np.diff(edges) / clock.HOUR
                 return conversion.apply(self.table, self.column, rows, self.table.numbers(self.column), hours)
             rule = resample.RULES[self.name]
             if not check.switch("interpolate", self.section.get("interpolate", True)):
+                rule = resample.held
+            if rule is resample.interpolated and self.source.timeline.irregular:
                 rule = resample.held
             edges = edges + self._shift(edges[0])
             own_edges, values = self.source.intervals(
@@ -90,30 +98,20 @@ class Feed:
         own = self.own_start()
         return 0 if own is None else own - first
 
-    def _conversion(self, table: Table) -> Conversion:
-        quantity = SERIES[NAMES.index(self.name)].unit
-        unit = header_unit(table, self.column, self.section.get("unit"), scaled="scale" in self.section)
-        numbers = self.section.pick(("scale", "offset", "peak_kw"))
-        conversion = Conversion(unit=unit, pv=self.name == "pv_kw", **numbers)
-        if unit is not None and quantity != ("price" if conversion.measure.is_price else "kW"):
-            raise self.section.error(
-                f"{table.label(self.column)} is in {unit!r}, but {self.name} is {_WANTED[quantity]}."
-            )
-        return conversion
-
 
 class FeedReader:
     """Reads the series of a case, and each of their files once."""
 
     def __init__(self) -> None:
-        self._opened: dict[str, tuple[Table, DatedTable | None]] = {}
+        self._files: dict[str, SeriesTable] = {}
+        self._opened: dict[str, tuple[SeriesTable, DatedTable | None]] = {}
 
     def read(self, section: Section) -> dict[str, Feed]:
         """The series that a table gives, and those that its own file has a column for."""
         feeds = {name: self._feed(name, section) for name in resample.RULES if name in section}
         if "file" in section:
             table, source = self._open(section)
-            times = source.time_columns if source else ()
+            times = (*table.labels, *(source.time_columns if source else ()))
             spare = [at for at in range(len(table.names)) if at not in times and table.is_numeric(at)]
             for name in [name for name in resample.RULES if name not in feeds]:
                 if columns := [at + 1 for at in range(len(table.names)) if _is_named(table.names[at], name)]:
@@ -127,7 +125,9 @@ class FeedReader:
                         raise section.error(f"{table.source} has several columns for {name}. Name one.")
                     chosen = section.values | {name: {"column": columns[0]}}
                     feeds[name] = self._feed(name, dataclasses.replace(section, values=chosen))
-            used = {feed.column for feed in feeds.values() if feed.table is table}
+            used = {
+                feed.column for feed in feeds.values() if feed.table and feed.table.source == table.source
+            }
             unused = [
                 at for at in spare if at not in used and fold(table.names[at]) not in ("", "step", "step h")
             ]
@@ -153,25 +153,61 @@ class FeedReader:
             raise section.error("file is missing. Name one, or give a number without quotes.")
         inherited = parent.pick(_FOR_EVERY_FILE if "file" in own else FILE_KEYS)
         section = dataclasses.replace(section, values=inherited | own)
-        table, source = self._open(section)
-        if source is None and "start" in section:
-            raise section.error(f"start needs a column of dates, and {table.source} has none.")
+        table, source = self._open(section, one_channel=True)
+        for key in ("start", "counter", "year"):
+            if source is None and section.get(key, False) is not False:
+                raise section.error(f"{key} needs a column of dates, and {table.source} has none.")
         column = own.get("column")
         if column is None:
             column = next((at + 1 for at, title in enumerate(table.names) if _is_named(title, name)), None)
         with section.blamed():
             at = value_column(table, column, source.time_columns if source else ())
-        return Feed(name, section, table=table, column=at, source=source)
+            conversion = _conversion(name, section, table, at)
+            # Only a power can be a meter's total, so no other series is suspected of it.
+            counter = section.get("counter", None if _quantity(name) == "kW" else False)
+            source = source and source.of_column(at, conversion.unit, counter)
+        return Feed(name, section, table=table, column=at, source=source, conversion=conversion)
 
-    def _open(self, section: Section) -> tuple[Table, DatedTable | None]:
+    def _open(self, section: Section, *, one_channel: bool = False) -> tuple[SeriesTable, DatedTable | None]:
         options: dict[str, Any] = section.pick(TABLE_OPTIONS)
-        key = repr((section.file(), options, section.pick(_TIME_OPTIONS)))
-        if key not in self._opened:
-            with section.blamed():
-                table = read_table(section.file(), **options)
+        file = repr((section.file(), options))
+        with section.blamed():
+            if file not in self._files:
+                self._files[file] = read_series_table(section.file(), **options)
+            one_channel &= self._files[file].channel is not None
+            key = repr(
+                (file, section.pick(("where", *_TIME_OPTIONS)), one_channel and [section.get("column")])
+            )
+            if key not in self._opened:
+                table = select_rows(self._files[file], section.get("where"))
+                table = select_channel(table, section.get("column")) if one_channel else table
                 source = open_dated(table, **section.pick(_TIME_OPTIONS))
-            self._opened[key] = (source.table if source else table), source
+                self._opened[key] = (source.table if source else table), source
         return self._opened[key]
+
+
+def _quantity(name: str) -> str:
+    return SERIES[NAMES.index(name)].unit
+
+
+def _conversion(name: str, section: Section, table: Table, column: int) -> Conversion:
+    quantity, scaled = _quantity(name), "scale" in section
+    percent = "%" if quantity == "soc" and says_percent(table.names[column]) else None
+    unit = header_unit(table, column, section.get("unit"), scaled=scaled, named=percent)
+    conversion = Conversion(unit=unit, pv=name == "pv_kw", **section.pick(("scale", "offset", "peak_kw")))
+    if unit is not None and quantity != conversion.measure.quantity:
+        raise section.error(f"{table.label(column)} is in {unit!r}, but {name} is {_WANTED[quantity]}.")
+    if unit is None and not scaled and quantity == "soc":
+        values = table.numbers(column, allow_missing=True)
+        if (values > 1).any():
+            row = int((values > 1).argmax())
+            cause = f"{table.label(column)} holds {values[row]:g}, but {name} is a fraction."
+            raise table.error(row, f"{cause} Set unit to '%' if it is in percent.")
+    if unit is None and not scaled and (beside := unit_beside(table)):
+        stated = parse_unit(beside)
+        if stated.quantity == quantity and (stated.factor != 1.0 or stated.per_interval):
+            table.warn(0, f"a column of units says {beside!r}, but {name} was not converted. Set unit.")
+    return conversion
 
 
 def _is_named(title: str, series: str) -> bool:

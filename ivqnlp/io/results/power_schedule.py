@@ -12,8 +12,11 @@ from ivqnlp.io import clock
 from ivqnlp.io.results.schedule import is_own_schedule
 from ivqnlp.io.series import resample
 from ivqnlp.io.series.conversion import Conversion, header_unit
-from ivqnlp.io.series.dated_table import DatedTable, open_dated, value_column
-from ivqnlp.io.tables.text_table import Table, bare_name, read_table
+from ivqnlp.io.series.dated_table import DatedTable
+from ivqnlp.io.series.exporters.known import read_series_table
+from ivqnlp.io.series.opening import open_dated, value_column
+from ivqnlp.io.series.selection import select_channel
+from ivqnlp.io.tables.table import Table, bare_name
 from ivqnlp.model.forecast import Forecast
 
 
@@ -51,11 +54,11 @@ def read_power_schedule(
     time_options: dict[str, Any],
 ) -> PowerSchedule:
     """Read `column`, less `charge_column` if there is one. Bare times are on the forecast's clock."""
-    table = read_table(path, **table_options)
+    table = select_channel(read_series_table(path, **table_options), column)
     zone = forecast.start.tzinfo if forecast.start else None
     time_options = {"timezone": zone} | time_options
     source = open_dated(table, **time_options)
-    times = source.time_columns if source else ()
+    table, times = (source.table, source.time_columns) if source else (table, ())
     named = {bare_name(name).replace(" ", "_"): at for at, name in enumerate(table.names)}
     if column is None:
         usual = ("converter_kw", "battery_kw") if side == "ac" else ("battery_kw", "converter_kw")
@@ -69,7 +72,9 @@ def read_power_schedule(
         if conversion.measure.is_price:
             raise InputError(f"{table.source}: {table.label(at)} is a price. Set column to the power.")
         if source is not None:
-            edges, values = source.intervals(at, (None, None), conversion, fill=fill)
+            edges, values = source.of_column(at, None, False).intervals(
+                at, (None, None), conversion, fill=fill
+            )
             return _placed(source, edges, forecast, case_edges), values
         edges = _undated_edges(table, named.get("step_h"), case_edges)
         hours = np.diff(edges) / clock.HOUR

@@ -12,7 +12,7 @@ from ivqnlp.planning.plan import Plan
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ivqnlp.io.tables.text_table import Table
+    from ivqnlp.io.tables.table import Table
 
 VERSION = 1
 VERSION_COLUMN = "schedule_version"
@@ -50,10 +50,11 @@ def read_schedule(path: str | os.PathLike[str], *, timezone: Any = None) -> "pd.
 
     from ivqnlp.io import clock
     from ivqnlp.io.series.conversion import Conversion
-    from ivqnlp.io.series.dated_table import open_dated
-    from ivqnlp.io.tables.text_table import fold, read_table
+    from ivqnlp.io.series.exporters.known import read_series_table
+    from ivqnlp.io.series.opening import open_dated
+    from ivqnlp.io.tables.table import fold
 
-    table = read_table(path)
+    table = read_series_table(path)
     if not is_own_schedule(table):
         raise InputError(f"{path} has no column {VERSION_COLUMN}. Read another tool's file with read_series.")
     source = open_dated(table, timezone=timezone)
@@ -73,7 +74,7 @@ def read_schedule(path: str | os.PathLike[str], *, timezone: Any = None) -> "pd.
 
 def is_own_schedule(table: "Table") -> bool:
     """Whether `write_schedule` wrote a table. One from a newer version is refused."""
-    from ivqnlp.io.tables.text_table import fold
+    from ivqnlp.io.tables.table import fold
 
     if fold(VERSION_COLUMN) not in map(fold, table.names):
         return False

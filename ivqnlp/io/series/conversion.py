@@ -1,5 +1,6 @@
 """From the numbers in a column to money per kWh or to kW."""
 
+import re
 import warnings
 from dataclasses import dataclass
 
@@ -8,10 +9,13 @@ import numpy as np
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.io.tables.text_table import Table
-from ivqnlp.io.tables.units import Unit, parse_unit, unit_in_name
+from ivqnlp.io.tables.table import Table, fold
+from ivqnlp.io.tables.units import Unit, is_unit, parse_unit, unit_in_name
 
 _NIGHT_SHARE = 0.05  # of the peak: what a sensor's offset or an inverter's standby can explain
+_UNIT_COLUMN = re.compile(
+    r"units?|uom|unit of measure(ment)?|einheit|eenheid|unité|attributes\.unit of measurement"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,9 +77,19 @@ class Conversion:
         return np.maximum(values, 0.0)
 
 
-def header_unit(table: Table, column: int, unit: str | None, *, scaled: bool = False) -> str | None:
-    """The user's `unit`, or else the one in the column's name. `scaled` says that the user gave a factor."""
-    named = unit_in_name(table.names[column])
+def unit_beside(table: Table) -> str | None:
+    """The unit in a column of units, if all its rows have the same."""
+    for at, name in enumerate(table.names):
+        if _UNIT_COLUMN.fullmatch(fold(name)) and len(units := set(table.sample(at))) == 1:
+            return next(filter(is_unit, units), None)
+    return None
+
+
+def header_unit(
+    table: Table, column: int, unit: str | None, *, scaled: bool = False, named: str | None = None
+) -> str | None:
+    """The user's `unit`, or else the one `named` in the header. `scaled` says that the user gave a factor."""
+    named = named or unit_in_name(table.names[column])
     if named is None:
         return unit
     where = f"{table.source}: {table.label(column)}"

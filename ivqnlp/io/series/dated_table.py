@@ -1,5 +1,6 @@
 """A table placed in time, from which checked series are cut."""
 
+import dataclasses
 import warnings
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -11,11 +12,11 @@ from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io import clock
+from ivqnlp.io.series import counters, readings, selection
 from ivqnlp.io.series.conversion import Conversion
-from ivqnlp.io.series.srml import from_srml
-from ivqnlp.io.series.time_columns import find_times
-from ivqnlp.io.series.timeline import Timeline, build_timeline
-from ivqnlp.io.tables.text_table import Table
+from ivqnlp.io.series.series_table import SeriesTable
+from ivqnlp.io.series.timeline import Timeline
+from ivqnlp.io.tables.units import parse_unit
 from ivqnlp.model.forecast import MAX_STEPS
 
 FILLS = ("hold", "linear", "zero")
@@ -26,13 +27,35 @@ _CLOCK_HINT = " If the clock changed here, set timezone."
 class DatedTable:
     """A table, the interval of each row, and the columns that told them."""
 
-    table: Table
+    table: SeriesTable
     timeline: Timeline
     time_columns: tuple[int, ...]
 
     @property
     def zone(self) -> tzinfo | None:
         return self.timeline.zone
+
+    @property
+    def step_edges(self) -> Ints:
+        """The edges of the file's intervals, or of equal steps if those are irregular."""
+        edges = np.r_[self.timeline.start, self.timeline.end[-1]]
+        return readings.even_steps(edges) if self.timeline.irregular else edges
+
+    def of_column(self, column: int, unit: str | None, counter: bool | None) -> "DatedTable":
+        """The table made ready for one column: as a meter's differences, or as states that hold."""
+        table, line = self.table, self.timeline
+        selection.require_one_series(table, line.rows, line.start, (*self.time_columns, column))
+        if counter is None:
+            counters.refuse_counter(table, line, column, unit)
+        elif check.switch("counter", counter):
+            if unit is None or not parse_unit(unit).per_interval:
+                raise InputError(
+                    f"counter needs an energy, but unit is {unit!r}. Set it to one such as 'kWh'."
+                )
+            table, line = counters.from_counter(table, line, column)
+        if table.logs_changes and not counter:
+            line = readings.held_states(table, line, table.numbers(column, allow_missing=True))
+        return dataclasses.replace(self, table=table, timeline=line)
 
     def instant(self, name: str, time: Any, *, as_in_file: bool = False) -> int | None:
         """A time that the user gave. With no offset it is in `zone`, or `as_in_file` on the file's clock."""
@@ -64,10 +87,11 @@ class DatedTable:
         low = max(int(np.searchsorted(line.start, first, "right")) - 1, 0)
         low = int(np.searchsorted(line.start, line.start[low]))
         high = int(np.searchsorted(line.start, last))
+        self._report_flaws(line.start[low], line.end[high - 1], fill)
         self._check(column, values, slice(low, high), (first, last), fill, allow_infinite)
         inside = slice(low, high)
         if neighbours:
-            sound = np.isfinite(values) & ~line.uneven & (line.end > line.start)
+            sound = np.isfinite(values) & ~line.uneven & ~_shared(line.start)
             low -= bool(low > 0 and sound[low - 1] and line.end[low - 1] == line.start[low])
             high += bool(high < len(values) and sound[high] and line.end[high - 1] == line.start[high])
         hours = np.maximum(line.end - line.start, 1) / clock.HOUR
@@ -93,6 +117,20 @@ class DatedTable:
             raise InputError(f"end ({self._show(last)}) must be after start ({self._show(first)}).")
         return first, last
 
+    def _report_flaws(self, first: float, last: float, fill: str | None) -> None:
+        line = self.timeline
+        first, last = (
+            (-np.inf if first == line.start[0] else first),
+            (np.inf if last == line.end[-1] else last),
+        )
+        for flaw in line.flaws:
+            rows = flaw.rows[(flaw.times > first) & (flaw.times <= last)]
+            if len(rows) and (flaw.kind == "error" or (flaw.kind == "gap" and fill is None)):
+                raise self.table.error(rows[0], flaw.text)
+            if len(rows) and flaw.kind == "note":
+                more = f" Likewise {len(rows) - 1} more row(s)." if len(rows) > 1 else ""
+                self.table.warn(rows[0], flaw.text + more)
+
     def _check(
         self,
         column: int,
@@ -109,8 +147,12 @@ class DatedTable:
         mend = f"Mend the file, or set fill to one of {', '.join(map(repr, FILLS))}."
         if (twice := np.diff(start) == 0).any():
             at = int(twice.argmax())
-            cause = f"{self._show(start[at])} is a duplicate of line {table.lines[rows[at]]}. Remove one."
-            raise table.error(rows[at + 1], cause + hint)
+            pair = np.sort(rows[at : at + 2])
+            cause = f"{self._show(start[at])} is a duplicate of {table.line_word} {table.lines[pair[0]]}."
+            label = selection.telling_apart(table, pair, (*self.time_columns, column))
+            if (start == start[at]).sum() > 2:
+                hint = selection.PERIOD_HINT
+            raise table.error(pair[1], f"{cause} Remove one.{hint}{label}")
         if not infinite and np.isinf(values[part]).any():
             raise table.error(rows[np.isinf(values[part]).argmax()], f"{table.label(column)} is infinite.")
         if fill is not None:
@@ -181,40 +223,7 @@ class DatedTable:
         return clock.show(instant, self.zone)
 
 
-def open_dated(
-    table: Table,
-    *,
-    timezone: Any = None,
-    stamps: str | None = None,
-    day_first: bool | None = None,
-    time_column: Any = None,
-) -> DatedTable | None:
-    """Place a table in time, with the options of `read_series`. None if it is just a row for each step."""
-    zone = clock.find_zone(timezone)
-    if stamps is not None:
-        check.choice("stamps", stamps, ("start", "end"))
-    if day_first is not None:
-        day_first = check.switch("day_first", day_first)
-    if time_column is False:
-        return None
-    table = from_srml(table)
-    times = find_times(table, time_column, day_first)
-    if times is None:
-        return None
-    return DatedTable(table, build_timeline(table, times, zone, stamps), times.columns)
-
-
-def value_column(table: Table, column: str | int | None, time_columns: tuple[int, ...] = ()) -> int:
-    """The column that the user names, or else the only one with numbers."""
-    if column is not None:
-        if (at := table.find(column)) in time_columns:
-            raise InputError(f"{table.source}: {table.label(at)} holds the times. Columns count from 1.")
-        return at
-    numeric = [at for at in range(len(table.names)) if at not in time_columns and table.is_numeric(at)]
-    if len(numeric) > 1:
-        row_numbers = [at for at in numeric if not table.names[at] and table.text(at).str.isdigit().all()]
-        numeric = numeric[1:] if table.has_header and row_numbers == [0] else numeric
-    if len(numeric) != 1:
-        found = f"numbers in columns {table.listing(numeric)}" if numeric else f"only {table.listing()}"
-        raise InputError(f"{table.source} has {found}. Set column to the one with the values.")
-    return numeric[0]
+def _shared(start: Ints) -> Any:
+    """Which rows have the same time as another."""
+    same = np.diff(start) == 0
+    return np.r_[same, False] | np.r_[False, same]

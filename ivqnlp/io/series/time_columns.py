@@ -1,69 +1,60 @@
-"""Finding the columns that tell the time, and what their names say of it."""
+"""Finding the columns that tell the time, and reading them."""
 
 import dataclasses
 import re
-from dataclasses import dataclass
-from datetime import timezone, tzinfo
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ivqnlp._support.arrays import Floats, Ints
+from ivqnlp._support.arrays import Ints
 from ivqnlp.errors import InputError
 from ivqnlp.io import clock
+from ivqnlp.io.series.calendar_columns import calendar_times
+from ivqnlp.io.series.column_names import holds, is_end, is_record_keeping, may_be_time
+from ivqnlp.io.series.periods import add_numbers
+from ivqnlp.io.series.row_times import ANY_LEAP_YEAR, RowTimes
+from ivqnlp.io.series.stated_zone import stated_zone
 from ivqnlp.io.tables.dialect import is_stamp
-from ivqnlp.io.tables.stamps import Stamps, is_compact, numeric_stamps, parse_stamps
-from ivqnlp.io.tables.text_table import Table, fold
+from ivqnlp.io.tables.stamps import is_compact, names_month, numeric_stamps, parse_stamps
+from ivqnlp.io.tables.table import Table, fold
 
-_END_NAME = re.compile(
-    r"\b(to|till|until|end|ending|stop|bis|ende|fin|tot)\b|end(time|date)|^settlementdate$|^he$"
-)
-_TIME_NAME = re.compile(r"time|date|datum|zeit|epoch|unix|^(start|end|from|to|ts|day|period)\b|^t$")
-_HOUR_NAME = re.compile(r"(delivery )?(hours?|hr|he|stunde|hora|heure|uur|ora)( ending| beginning)?")
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _CLOCK = re.compile(r"\d\d?:\d\d(?![\d:.]*,? +\d+[-/.]).*|\d\d?\s?[-–]\s?\d\d?|\d\d? ?[AP]M", re.I)
 _TO = re.compile(r"\s+(?:[-–—]|to|bis)\s+|(?<=\d)[–—]|(?<=[\dZ])/(?=\d{4}-)", re.I)
 _LOOKS_TIMED = re.compile(r"\d:\d\d|\d[-/]\d|\d\.\d+\.\d")
 _CLOCK_FIRST = re.compile(r"^(\d\d?:[\d:]+),? (\d+[-/.].*)")
+_MIDNIGHT = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?Z?$| 12:00(?::00)? AM$")
+_NO_YEAR = re.compile(
+    r"^(\d\d?([-/.])\d\d?|[^\W\d]{3,9}[. -]+\d\d?|\d\d?[. -]+[^\W\d]{3,9})\.?,?(?= +\d\d?:|$)"
+)
 _TIGHT_TO = re.compile(r"(?<=:\d\d)-(?=\d)")
-_CHANGING_ZONES = {"cet/cest": "Europe/Brussels", "eet/eest": "Europe/Athens", "wet/west": "Europe/Lisbon"}
 
 
-@dataclass(frozen=True)
-class TimeColumns:
-    """The clock readings of a table's rows.
+def find_times(
+    table: Table, time_column: Any, day_first: bool | None, year: int | None, zone: tzinfo | None
+) -> RowTimes | None:
+    """The times in `time_column` (one, or a date and a time of day), or in whichever columns hold some.
 
-    Attributes:
-        columns: The columns that tell times, and so hold no values.
-        ends: The clock at each row's end, where the table gives it as well as the start.
-        marks_end: Whether the table says that `stamps` are the ends of their intervals.
-        zone: The zone that the header names.
-        numbered: Each row's midnight and the number of its hour, where the table gives times so.
+    `year` and `zone` are the user's, and only settle what the file leaves open.
     """
-
-    stamps: Stamps
-    columns: tuple[int, ...]
-    ends: Ints | None = None
-    marks_end: bool = False
-    zone: tzinfo | None = None
-    numbered: tuple[Ints, Floats] | None = None
-
-
-def find_times(table: Table, time_column: Any = None, day_first: bool | None = None) -> TimeColumns | None:
-    """The times in `time_column` (one, or a date and a time of day), or in whichever columns hold some."""
     named = time_column if isinstance(time_column, list | tuple) else [time_column]
     columns = list(range(len(table.names))) if time_column is None else [table.find(name) for name in named]
-    table = _with_written_days(table, columns)
+    table, has_year = _with_years(_with_written_days(table, columns), columns)
     if day_first is None and (
         order := re.search(r"\b(dd?\W+mm?|mm?\W+dd?)\W+yy", fold(" ".join(table.names)))
     ):
         day_first = order[1].startswith("d")
-    times = _written(table, columns, day_first) or _numbered(table, columns, time_column is not None)
+    chosen = time_column is not None
+    times = (
+        _written(table, columns, day_first, chosen)
+        or calendar_times(table, columns, year)
+        or _serial(table, columns, chosen)
+    )
     if times is None:
         if time_column is not None:
             raise table.error(0, f"time_column {time_column!r} holds no dates. Name the column that does.")
-        if undated := [at for at in columns if _holds(table, at, _LOOKS_TIMED.search)]:
+        if undated := [at for at in columns if holds(table, at, _LOOKS_TIMED.search)]:
             raise table.error(
                 0,
                 f"{table.label(undated[0])} has no date that we can read. Write it like 2024-06-01 13:30, or "
@@ -75,15 +66,38 @@ def find_times(table: Table, time_column: Any = None, day_first: bool | None = N
     ):
         length = np.rint(table.numbers(lengths[0]).clip(0, 1e6) * clock.HOUR).astype(np.int64)
         times = dataclasses.replace(times, ends=times.stamps.local + length)
-    every = (*times.columns, *(at for at in range(len(table.names)) if _holds(table, at, is_stamp)))
-    zone = _named_zone(" ".join(table.names[at] for at in times.columns))
-    return dataclasses.replace(times, columns=every, zone=zone)
+    every = (*times.columns, *(at for at in range(len(table.names)) if holds(table, at, is_stamp)))
+    stated = stated_zone(table, times.columns, zone)
+    return dataclasses.replace(times, columns=every, zone=stated, has_year=has_year and times.has_year)
+
+
+def _with_years(table: Table, columns: list[int]) -> tuple[Table, bool]:
+    """Write a year into dates such as "01/31 13:00", and say whether the file had its own."""
+    dated = [at for at in columns if not table.is_numeric(at) and holds(table, at, _lacks_year)]
+    if not dated or any(holds(table, at, _has_year) for at in columns):
+        return table, True
+
+    def with_year(date: re.Match[str]) -> str:
+        return f"{date[1]}{date[2] or ' '}{ANY_LEAP_YEAR}"
+
+    return table.with_cells(
+        {at: table.text(at).str.replace(_NO_YEAR, with_year, regex=True) for at in dated}
+    ), False
+
+
+def _lacks_year(cell: str) -> bool:
+    date = _NO_YEAR.match(cell)
+    return bool(date and not _CLOCK.fullmatch(cell) and (date[2] or names_month(date[1])))
+
+
+def _has_year(cell: str) -> bool:
+    return is_stamp(cell) and not (_lacks_year(cell) or _CLOCK.fullmatch(cell))
 
 
 def _with_written_days(table: Table, columns: list[int]) -> Table:
     """Write out a spreadsheet's whole serial days, and beside them its fractions of a day."""
-    timed = [at for at in columns if _may_be_time(table, at) and table.is_numeric(at)]
-    days = [at for at in timed if table.text(at).str.fullmatch(r"[2-7]\d{4}").all()]
+    timed = [at for at in columns if may_be_time(table, at) and table.is_numeric(at)]
+    days = [at for at in timed if all(map(re.compile(r"[2-7]\d{4}").fullmatch, table.text(at)))]
     if not days:
         return table
     cells = table.cells.copy()
@@ -95,62 +109,51 @@ def _with_written_days(table: Table, columns: list[int]) -> Table:
     return dataclasses.replace(table, cells=cells)
 
 
-def _holds(table: Table, column: int, test: Any) -> bool:
-    """Whether most filled cells of a sample pass `test`."""
-    sample = [cell.strip() for cell in table.cells[column].iloc[:: max(1, len(table) // 25)]]
-    return 2 * sum(bool(test(cell)) for cell in sample) > sum(map(bool, sample))
-
-
-def _is_end(table: Table, column: int) -> bool:
-    name = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.names[column]))
-    return bool(_END_NAME.search(name) or name == "settlement date") and not re.search(
-        r"from|start|von", name
-    )
-
-
-def _written(table: Table, columns: list[int], day_first: bool | None) -> TimeColumns | None:
+def _written(table: Table, columns: list[int], day_first: bool | None, chosen: bool) -> RowTimes | None:
     """Times written with dates: in one column, as a date and a time of day, or as a start and an end."""
-    clocks = [at for at in columns if _holds(table, at, _CLOCK.fullmatch)]
-    dates = [at for at in columns if at not in clocks and _holds(table, at, is_stamp)]
-    dates = dates or [at for at in columns if _may_be_time(table, at) and is_compact(table.text(at))]
+    clocks = [at for at in columns if holds(table, at, _CLOCK.fullmatch)]
+    dates = [at for at in columns if at not in clocks and holds(table, at, is_stamp)]
+    dates = dates or [at for at in columns if may_be_time(table, at) and is_compact(table.text(at))]
     if not dates:
         return None
-    full = [at for at in dates if _holds(table, at, re.compile(r"\d[:h]\d\d|T\d|\d{10}").search)]
-    full = [at for at in full if table.text(at).nunique() > 1] or full
+    dates = [at for at in dates if not is_record_keeping(table, at)] or dates
+    full = [at for at in dates if holds(table, at, re.compile(r"\d[:h]\d\d|T\d|\d{10}").search)]
+    full = [at for at in full if len(set(table.sample(at))) > 1 or table.text(at).nunique() > 1] or full
     in_utc = [at for at in full if "utc" in fold(table.names[at])]
-    full = full if all(_is_end(table, at) for at in in_utc) else in_utc
-    if clocks and all(table.text(at).str.contains(r"[ T]00:00(?::00)?$").all() for at in full):
-        clocks.sort(key=lambda at: _is_end(table, at))
-        dates.sort(key=lambda at: _is_end(table, at))
-        found = [_date_and_clock(table, dates[0], at, day_first) for at in clocks]
-    elif not full and (hours := [at for at in columns if _HOUR_NAME.fullmatch(fold(table.names[at]))]):
-        return _add_hours(table, _one_column(table, dates[0], day_first), hours[0])
-    else:
-        found = [_one_column(table, at, day_first) for at in full or dates]
+    full = full if all(is_end(table, at) for at in in_utc) else in_utc
+    only_days = all(all(map(_MIDNIGHT.search, table.sample(at))) for at in full)
+    only_days = only_days and all(all(map(_MIDNIGHT.search, table.text(at))) for at in full)
+    if only_days and clocks:
+        clocks.sort(key=lambda at: is_end(table, at))
+        dates.sort(key=lambda at: is_end(table, at))
+        return _start_and_end(table, [_date_and_clock(table, dates[0], at, day_first) for at in clocks])
+    found = [_one_column(table, at, day_first) for at in full or dates]
+    if only_days and (numbered := add_numbers(table, found[0], columns, chosen=chosen)):
+        return numbered
     return _start_and_end(table, found)
 
 
-def _one_column(table: Table, column: int, day_first: bool | None) -> TimeColumns:
+def _one_column(table: Table, column: int, day_first: bool | None) -> RowTimes:
     cells, until = _split_interval(table.text(column))
     if until is not None and _CLOCK.fullmatch(until.iloc[0]):  # the end has no date of its own
         until = cells.str.replace(r"\d\d?:\d\d.*", "", regex=True) + until
     if _CLOCK_FIRST.match(cells.iloc[0]):
         cells = cells.str.replace(_CLOCK_FIRST, r"\2 \1", regex=True)
-    marks_end = until is None and (_is_end(table, column) or _counts_to_24(cells))
+    marks_end = until is None and (is_end(table, column) or _counts_to_24(cells))
     ends = None if until is None else _ends(table, until, day_first)
-    return TimeColumns(parse_stamps(table, cells, day_first), (column,), ends, marks_end)
+    return RowTimes(parse_stamps(table, cells, day_first), (column,), ends, marks_end)
 
 
-def _date_and_clock(table: Table, date: int, of_day: int, day_first: bool | None) -> TimeColumns:
-    days = table.text(date).str.replace(r"[ T]00:00(:00)?$", "", regex=True)
+def _date_and_clock(table: Table, date: int, of_day: int, day_first: bool | None) -> RowTimes:
+    days = table.text(date).str.replace(_MIDNIGHT, "", regex=True)
     days = days.mask(days == "").ffill().fillna("") + " "  # a date may stand only on its day's first row
     cells = table.text(of_day).str.replace(r"^(\d\d?)\s?[-–]\s?(\d\d?)$", r"\1:00 - \2:00", regex=True)
     cells, until = _split_interval(cells)
     if (cells == "").any():
         raise table.error(int((cells == "").argmax()), f"{table.label(of_day)} has no time. Give one.")
-    marks_end = until is None and (_is_end(table, of_day) or _counts_to_24(cells))
+    marks_end = until is None and (is_end(table, of_day) or _counts_to_24(cells))
     ends = None if until is None else _ends(table, days + until, day_first)
-    return TimeColumns(parse_stamps(table, days + cells, day_first), (date, of_day), ends, marks_end)
+    return RowTimes(parse_stamps(table, days + cells, day_first), (date, of_day), ends, marks_end)
 
 
 def _split_interval(cells: "pd.Series[str]") -> tuple["pd.Series[str]", "pd.Series[str] | None"]:
@@ -179,7 +182,7 @@ def _counts_to_24(cells: "pd.Series[str]") -> bool:
     return " 24:00" in text and " 00:00" not in text and " 0:00" not in text
 
 
-def _start_and_end(table: Table, found: list[TimeColumns]) -> TimeColumns:
+def _start_and_end(table: Table, found: list[RowTimes]) -> RowTimes:
     """Choose among columns that each give a time."""
     absolute = [times for times in found if not np.isnan(times.stamps.offset).any()]
     found = absolute or found
@@ -196,53 +199,14 @@ def _start_and_end(table: Table, found: list[TimeColumns]) -> TimeColumns:
     return first
 
 
-def _may_be_time(table: Table, column: int) -> bool:
-    name = fold(table.names[column])
-    return bool(_TIME_NAME.search(name)) if name else column == 0 and len(table.names) > 1
-
-
-def _numbered(table: Table, columns: list[int], named: bool) -> TimeColumns | None:
-    """Times written as numbers: a column each for year, month and day, serial days, or Unix time."""
-    calendar = {fold(table.names[at]): at for at in columns if fold(table.names[at]) in _CALENDAR}
-    if set(_CALENDAR[:3]) <= set(calendar):
-        year, month, day = (table.text(calendar[name]) for name in _CALENDAR[:3])
-        local, offset = parse_stamps(table, year + "-" + month + "-" + day, None)
-        for name, size in (("minute", clock.MINUTE), ("second", clock.SECOND)):
-            if name in calendar:
-                local = local + np.rint(table.numbers(calendar[name]) * size).astype(np.int64)
-        times = TimeColumns(Stamps(local, offset), tuple(calendar.values()))
-        return _add_hours(table, times, calendar["hour"]) if "hour" in calendar else times
-    candidates = [at for at in columns if (named or _may_be_time(table, at)) and table.is_numeric(at)]
+def _serial(table: Table, columns: list[int], named: bool) -> RowTimes | None:
+    """Times written as one number: a spreadsheet's serial days, or Unix time."""
+    candidates = [at for at in columns if (named or may_be_time(table, at)) and table.is_numeric(at)]
     found = [
-        TimeColumns(stamps, (at,), marks_end=_is_end(table, at))
+        RowTimes(stamps, (at,), marks_end=is_end(table, at))
         for at in candidates
         if (stamps := numeric_stamps(table.numbers(at)))
     ]
     if not found:
         return None
     return dataclasses.replace(_start_and_end(table, found), columns=tuple(at.columns[0] for at in found))
-
-
-def _add_hours(table: Table, days: TimeColumns, column: int) -> TimeColumns:
-    """Hours that are numbered 0 to 23, or 1 to 24 as markets do, with a 25th where the clock goes back."""
-    hours = table.numbers(column)
-    if (wrong := (hours < 0) | (hours > 25)).any():
-        raise table.error(
-            int(wrong.argmax()), "the hour is not from 0 to 25. Give times with their UTC offsets."
-        )
-    local = days.stamps.local + np.rint(hours * clock.HOUR).astype(np.int64)
-    marks_end = _is_end(table, column) or (hours.min() > 0 and hours.max() >= 24)
-    if marks_end and (days.stamps.local % clock.DAY).any():  # minutes count within the hour that ends
-        local, marks_end = local - clock.HOUR, bool((days.stamps.local % clock.DAY).min() > 0)
-    stamps, numbered = Stamps(local, days.stamps.offset), (days.stamps.local // clock.DAY * clock.DAY, hours)
-    return TimeColumns(stamps, (*days.columns, column), marks_end=marks_end, numbered=numbered)
-
-
-def _named_zone(names: str) -> tzinfo | None:
-    for pair, zone in _CHANGING_ZONES.items():
-        if pair in names.lower():
-            return clock.find_zone(zone)
-    # A bare "CET" or "GMT" often stands for the local clock, summer time and all, so it settles nothing.
-    match = re.search(r"\b(?:(?:utc|gmt) ?[-+]\d[\d:]*|utc|[ehmp]st|aest|jst)\b", fold(names))
-    offset = clock.parse_offset(match[0] if match else "UTC" if names.endswith(("UTC", "Utc")) else "")
-    return None if offset is None else timezone(offset)

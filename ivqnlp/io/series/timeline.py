@@ -1,97 +1,117 @@
 """From clock readings to intervals of absolute time: zones, clock changes, order and gaps."""
 
-import warnings
-from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ivqnlp._support.arrays import Ints
-from ivqnlp.errors import DataWarning
 from ivqnlp.io import clock
-from ivqnlp.io.series.market_hours import midnight_offsets
-from ivqnlp.io.series.time_columns import TimeColumns
+from ivqnlp.io.series.market_hours import hour_offsets
+from ivqnlp.io.series.periods import period_offsets
+from ivqnlp.io.series.row_times import RowTimes
+from ivqnlp.io.series.series_table import SeriesTable
 from ivqnlp.io.tables.stamps import Stamps
-from ivqnlp.io.tables.text_table import Table
 
 _JITTER = 0.2  # of a step: a logger's stamps wander
 _RESOLUTION_RUN = 20  # this many equal steps are a new resolution, and fewer are gaps
 _SKIPPED = np.iinfo(np.int64).min  # pandas' NaT
 
 
-@dataclass(frozen=True)
-class Timeline:
+class Flaw(NamedTuple):
+    """Something to say about some `rows`, but only if their `times` lie in the window that is read.
+
+    Its `kind` is "note" for a warning, "error", or "gap" for an error that filling mends.
+    """
+
+    rows: Ints
+    text: str
+    kind: str
+    times: Ints
+
+
+class Timeline(NamedTuple):
     """The interval of each row, in order of time. A row's `end` falls short of the next `start` at a gap.
 
     Attributes:
         rows: The row of the table for each interval.
         uneven: Whether each row is cut short by the next.
+        marked: The instant at which each row was read, if it is a meter's reading.
         zone: The user's zone, or else the file's.
         file_zone: The clock that the file is written in. None if unknown, as with changing offsets.
+        irregular: Whether the rows come at no fixed step, so that each value holds for its interval.
     """
 
     rows: Ints
     start: Ints
     end: Ints
     uneven: NDArray[np.bool_]
+    marked: Ints
     zone: tzinfo | None
     file_zone: tzinfo | None
+    flaws: tuple[Flaw, ...] = ()
+    irregular: bool = False
 
 
-def build_timeline(table: Table, times: TimeColumns, zone: tzinfo | None, stamps: str | None) -> Timeline:
+def build_timeline(table: SeriesTable, times: RowTimes, zone: tzinfo | None, stamps: str | None) -> Timeline:
     """Place the rows in time. `zone` is the user's: it reads stamps that the file does not place itself."""
     marks_end = times.marks_end if stamps is None else stamps == "end" and times.ends is None
     rows = np.arange(len(table))
     if 2 * (np.diff(times.stamps.local) < 0).sum() > len(rows) - 1:
         rows = rows[::-1]
     local, offset = times.stamps.local[rows], times.stamps.offset[rows]
-    offsets = np.unique(offset[~np.isnan(offset)])
+    offsets = pd.unique(offset[~np.isnan(offset)])
     reading_zone = times.zone or zone
     if reading_zone is None and len(offsets) and np.isnan(offset).any():
         row = rows[np.isnan(offset).argmax()]
         raise table.error(row, "this time has no UTC offset, but others have one. Set timezone.")
-    if times.numbered is not None:
-        counted = midnight_offsets(table, *times.numbered, reading_zone)[rows]
+    if times.numbered is not None and times.numbered.period is not None:
+        offset = period_offsets(table, times.numbered, reading_zone)[rows]
+    elif times.numbered is not None:
+        counted = hour_offsets(table, times.numbered, reading_zone)[rows]
         offset = np.where(np.isnan(offset), counted, offset)
         # A short day on its own never reaches the 24 that shows hours to count from 1.
-        marks_end |= bool(stamps is None and times.numbered[1].min() == 1 and np.isfinite(counted).any())
+        marks_end |= bool(stamps is None and times.numbered.numbers.min() == 1 and np.isfinite(counted).any())
     instants = _absolute(Stamps(local, offset), reading_zone, marks_end)
 
     if (skipped := instants == _SKIPPED).any():
-        _warn(
-            table,
+        table.warn(
             rows[skipped.argmax()],
             f"the clock in {reading_zone} skips {clock.show(local[skipped.argmax()], None)}. Left out "
             f"{skipped.sum()} such row(s). If the file keeps one offset all year, give that as timezone.",
         )
         rows, instants = rows[~skipped], instants[~skipped]
     order = np.argsort(instants, kind="stable")
-    if (back := np.diff(instants) < 0).any() and np.diff(instants[order]).all():
-        _warn(table, rows[back.argmax() + 1], "the rows are out of order here. Sorted them by time.")
+    if (back := np.diff(instants) < 0).any() and np.diff(instants[order]).all() and not table.logs_changes:
+        table.warn(rows[back.argmax() + 1], "the rows are out of order here. Sorted them by time.")
     rows, instants = rows[order], instants[order]
 
     stated = None if times.ends is None else (times.ends - times.stamps.local)[rows]
     if len(rows) < (2 if stated is None or not (stated > 0).all() else 1):
         raise table.error(0, "one time does not say how long a step is. Give more rows, or an end column.")
+    # Rows of the same time share one interval, so that each is seen as a duplicate.
+    first = np.r_[True, np.diff(instants) != 0]
+    shared = np.cumsum(first) - 1
     start: Ints
     if marks_end:
-        length, uneven = _lengths(-instants[::-1], None)
-        start, end, uneven = instants - length[::-1], instants, uneven[::-1]
+        length, uneven = (part[::-1][shared] for part in _lengths(-instants[first][::-1], None))
+        start, end = instants - length, instants
     else:
-        length, uneven = _lengths(instants, stated)
+        lengths = _lengths(instants[first], None if stated is None else stated[first])
+        length, uneven = (part[shared] for part in lengths)
         start, end = instants, instants + length
         whole_days = local.max() % clock.DAY == 0 and local.min() % clock.DAY == length[0] <= clock.HOUR
-        whole_days &= length[0] > 0
-        if whole_days and stamps is None and stated is None:
-            _warn(
-                table, rows[0], "the times look like ends of intervals, but were taken as starts. Set stamps."
+        if whole_days and first.all() and stamps is None and stated is None:
+            table.warn(
+                rows[0], "the times look like ends of intervals, but were taken as starts. Set stamps."
             )
 
     file_zone = timezone(timedelta(microseconds=offsets[0])) if len(offsets) == 1 else reading_zone
     shown = zone or times.zone or file_zone or (UTC if len(offsets) else None)
-    return Timeline(rows, start, end, uneven, shown, file_zone)
+    marked = end if stated is not None and stamps != "start" else instants
+    return Timeline(rows, start, end, uneven, marked, shown, file_zone)
 
 
 def _absolute(stamps: Stamps, zone: tzinfo | None, marks_end: bool) -> Ints:
@@ -103,11 +123,21 @@ def _absolute(stamps: Stamps, zone: tzinfo | None, marks_end: bool) -> Ints:
             # At a clock change, some files write an end on the clock that ran during the interval.
             before = _localise(stamps.local[bare] - 1, zone)
             readings.append(np.where(before == _SKIPPED, _SKIPPED, before + 1))
-        instants[bare] = min(readings, key=_irregularities)
+        instants[bare] = min(readings, key=_irregularities) if marks_end else readings[0]
     return instants
 
 
 def _localise(local: Ints, zone: tzinfo) -> Ints:
+    """A day with no clock change near it has one offset, which spares looking up each of its rows."""
+    day, days = pd.factorize(local // clock.DAY)
+    near = [(days + later) * clock.DAY for later in (-1, 0, 1, 2)]
+    offsets = np.array([dates - clock.midnights(dates, zone) for dates in near])
+    instants, changing = local - offsets[0][day], np.ptp(offsets, axis=0)[day] != 0
+    instants[changing] = _localise_each(local[changing], zone)
+    return np.asarray(instants)
+
+
+def _localise_each(local: Ints, zone: tzinfo) -> Ints:
     """In the hour that autumn repeats, a time seen before, or behind one seen before, is the later one."""
     index = clock.to_index(local, None)
     repeated = index.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
@@ -145,7 +175,3 @@ def _lengths(start: Ints, stated: Ints | None) -> tuple[Ints, NDArray[np.bool_]]
     uneven = np.r_[length[:-1] > apart, False]
     length[:-1] = np.minimum(length[:-1], apart)
     return length, uneven
-
-
-def _warn(table: Table, row: int, text: str) -> None:
-    warnings.warn(f"{table.source}, line {table.lines[row]}: {text}", DataWarning, 3)

@@ -114,9 +114,11 @@ def _closing_rows(cells: pd.DataFrame, rows: Ints, layout: Layout) -> list[int]:
         return not is_data and any(map(str.isalpha, cells.iat[row, 0]))
 
     def is_total(row: int) -> bool:
-        if layout.timed:
-            return not any(cells.iat[row, column].strip() for column in layout.timed)
-        return not any(leading(row)) and row - 1 not in rows[-_MOST_TOTALS - 1 :]  # after a blank row
+        after_blank = row - 1 not in rows[-_MOST_TOTALS - 1 :]
+        if not layout.timed:
+            return after_blank and not any(leading(row))
+        timeless = not any(cells.iat[row, column].strip() for column in layout.timed)
+        return timeless and (after_blank or not any(leading(row)))
 
     closing = list(itertools.takewhile(lambda row: is_remark(row) or is_total(row), rows[::-1]))
     if sum(not is_remark(row) for row in closing) > _MOST_TOTALS:

@@ -22,7 +22,9 @@ def parse_parquet(source: str, content: bytes) -> Table:
         frame = frame.rename_axis(unnamed).reset_index(allow_duplicates=True)
     if frame.empty:
         raise InputError(f"{source} has no rows.")
-    names = tuple(" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame)
+    names = tuple(
+        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame
+    )
     zones = {str(kind.tz) for kind in frame.dtypes if isinstance(kind, pd.DatetimeTZDtype)}
     preamble = tuple(f"Time zone: {zone}" for zone in zones if len(zones) == 1)
     cells = pd.DataFrame({at: _cells(frame.iloc[:, at]) for at in range(len(names))})
@@ -56,4 +58,6 @@ def _cells(column: "pd.Series[Any]") -> "pd.Series[Any]":
         return pd.Series(np.datetime_as_string(times, unit, "UTC" if column.dt.tz else "naive"), dtype=object)
     values = column.astype(object).where(column.notna(), "").tolist()
     numbers = float | decimal.Decimal
-    return pd.Series([float(cell) if isinstance(cell, numbers) else str(cell) for cell in values], dtype=object)
+    return pd.Series(
+        [float(cell) if isinstance(cell, numbers) else str(cell) for cell in values], dtype=object
+    )

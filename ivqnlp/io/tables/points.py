@@ -7,11 +7,11 @@ import numpy as np
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
-from ivqnlp.io.tables.text_table import Table, fold
-from ivqnlp.io.tables.units import parse_unit, unit_in_name
+from ivqnlp.io.tables.table import Table, fold
+from ivqnlp.io.tables.units import PERCENT, parse_unit, unit_in_name
 
 _SMALLER_UNITS = {
-    "soc": (r"%|\b(percent|pct)\b", 1e-2),
+    "soc": (PERCENT, 1e-2),
     "ocv_v": (r"\b(mv|millivolts?)\b", 1e-3),
     "resistance_ohm": (r"\b(m|milli) ?(ω|ohms?)\b", 1e-3),
 }

@@ -99,8 +99,7 @@ def _choose(source: str, lists: dict[str, list[Part]], sheet: str | None) -> str
         check.reject_unknown(source, [sheet], lists, "list")
         return sheet
     filled = [path for path, parts in lists.items() if any(any(records) for _, records in parts)]
-    inner = [path for path in filled if sum(len(records) for _, records in lists[path]) > 1] or filled
-    timed = [path for path in inner if any(map(_is_time, lists[path][0][1][0].values()))] or inner
+    timed = [path for path in filled if any(map(_is_time, lists[path][0][1][0].values()))] or filled
     # A list that only wraps another is not a rival to it.
     timed = [path for path in timed if not any(_is_below(other, path) for other in timed)]
     if not timed:

@@ -45,7 +45,9 @@ def _of_block(block: NDArray[np.uint8]) -> Spellings:
         own, distinct = pd.factorize(words)
         codes = own if codes is None else pd.factorize(codes * len(distinct) + own)[0]
     assert codes is not None
-    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))  # codes count up as they appear
+    firsts = np.flatnonzero(
+        np.diff(np.maximum.accumulate(codes), prepend=-1)
+    )  # codes count up as they appear
     return Spellings(codes, [row.tobytes().decode() for row in block[firsts]])
 
 

@@ -1,6 +1,5 @@
 """Headers of several rows, such as a device above a channel above its kind."""
 
-import itertools
 from collections.abc import Callable
 
 
@@ -13,7 +12,9 @@ def stack_names(
         if len(row) != len(names) or not any(row[1:]) or all(map(is_value, filter(None, row[1:]))):
             break
         # A merged cell is saved as its text, followed by empty cells.
-        groups = ["", *itertools.accumulate(row[1:], lambda left, cell: cell or left)]
+        groups = [""]
+        for cell in row[1:]:
+            groups.append(cell or groups[-1])
         stacked = _led(stacked or names, groups)
         if len(set(_led(names, groups))) > len(set(names)):
             names = _led(names, groups)

@@ -74,6 +74,10 @@ def is_compact(cells: "pd.Series[str]") -> bool:
     return all(map(re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?").fullmatch, cells))
 
 
+def names_month(date: str) -> bool:
+    return any(map(_MONTH.match, _words(date)))
+
+
 def _spell_out(match: re.Match[str]) -> str:
     return "{}-{}-{} {}:{}:{}".format(*match.groups("00"))
 

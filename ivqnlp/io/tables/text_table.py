@@ -16,12 +16,13 @@ __all__ = ["Table", "bare_name", "fold", "read_table"]
 
 def read_table(
     path: str | os.PathLike[str],
+    parse_text: Callable[[str, str, str | None], Table] = parse_delimited,
+    /,
     *,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-    parse_text: Callable[[str, str, str | None], Table] = parse_delimited,
 ) -> Table:
     """Read the table in a file. What is not given is found from the content.
 

@@ -5,7 +5,9 @@ import unicodedata
 from typing import Any, NamedTuple
 
 from ivqnlp.errors import InputError
-from ivqnlp.io.tables.text_table import fold
+from ivqnlp.io.tables.table import fold
+
+PERCENT = r"%|\b(percent|pct)\b"
 
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _CENTS = r"c|ct|cts|cents?|eurocents?|p|pence|¢|c€|öre|øre|ore|rp"
@@ -32,16 +34,33 @@ class Unit(NamedTuple):
     factor: float
     per_interval: bool = False
     is_irradiance: bool = False
+    is_fraction: bool = False
+
+    @property
+    def quantity(self) -> str:
+        """What it measures, as the series of a forecast name it."""
+        return "price" if self.is_price else "soc" if self.is_fraction else "kW"
 
 
 def parse_unit(text: Any) -> Unit:
     unit = _unit(fold(text)) if isinstance(text, str) else None
+    if text in ("%", "percent"):
+        return Unit(False, 0.01, is_fraction=True)
     if unit is None:
         raise InputError(
             f"unit is {text!r}. Give a price such as 'EUR/MWh' or 'ct/kWh', a power ('W', 'kW', 'MW'), "
-            "an energy per interval ('Wh', 'kWh', 'MWh'), or 'W/m2'."
+            "an energy per interval ('Wh', 'kWh', 'MWh'), 'W/m2', or '%'."
         )
     return unit
+
+
+def is_unit(text: str) -> bool:
+    return _unit(fold(text)) is not None
+
+
+def says_percent(name: str) -> bool:
+    """Apart from `unit_in_name`, since a price's name may hold a rate of tax."""
+    return bool(re.search(PERCENT, fold(name)))
 
 
 def unit_in_name(name: str) -> str | None:

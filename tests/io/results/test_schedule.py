@@ -67,3 +67,11 @@ def test_a_newer_version_is_refused(tmp_path):
     (tmp_path / "s.csv").write_text(SAMPLE.read_text().replace(",1\n", ",2\n"))
     with pytest.raises(iv.InputError, match=r"format version 2.*Upgrade"):
         read_schedule(tmp_path / "s.csv")
+
+
+@pytest.mark.parametrize("suffix", [".gz", ".bz2", ".xz", ".zip"])
+def test_a_compressed_schedule_reads_back_here_and_in_pandas(tmp_path, suffix):
+    plan = plan_from("2024-01-01")
+    write_schedule(plan, path := tmp_path / f"s.csv{suffix}")
+    assert read_schedule(path)["battery_kw"].tolist() == plan.battery_kw.tolist()
+    assert len(pd.read_csv(path)) == 4

@@ -4,9 +4,9 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+import pytz
 
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.io.series.reader import read_series
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -15,16 +15,6 @@ HOUR = pd.Timedelta(hours=1)
 WINTER = pd.date_range("2024-01-13", periods=48, freq="h", tz=BERLIN)
 SPRING = pd.date_range("2024-03-31", periods=23, freq="h", tz=BERLIN)
 AUTUMN = pd.date_range("2024-10-27", periods=25, freq="h", tz=BERLIN)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(rows, *column, header="time,value", **options):
-        path = tmp_path / "series.csv"
-        path.write_text("\n".join([header, *rows]), encoding="utf-8")
-        return read_series(path, *column, **options)
-
-    return read
 
 
 def hourly(*values):
@@ -338,3 +328,52 @@ def test_hour_25_needs_a_clock_that_goes_back(read, zone):
 def test_unix_time_under_the_name_t(read):
     series = read([f"{time.timestamp():.0f},1" for time in WINTER], header="t,value", timezone=BERLIN)
     assert list(series.index) == list(WINTER)
+
+
+@pytest.mark.parametrize("zone", [pytz.timezone(BERLIN), pytz.FixedOffset(60)])
+def test_a_pytz_zone_keeps_the_window(read, zone):
+    series = read(hourly(*range(9)), timezone=zone, start="2024-01-13T03:00", end="2024-01-13T06:00")
+    assert list(series.items()) == [(WINTER[at], at) for at in (3, 4, 5)]
+
+
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize("twice", range(4))
+def test_no_row_vanishes_as_a_duplicate(read, stamps, twice):
+    rows = hourly(1, 2, 3, 4)
+    rows.insert(twice + 1, rows[twice] + "9")
+    with pytest.raises(InputError, match=f"line {twice + 3}: .* duplicate of line {twice + 2}"):
+        read(rows, stamps=stamps)
+
+
+def test_rows_of_one_date_are_not_one_value(read):
+    rows = [f"2024-01-13,{at + 1},{at}" for at in range(48)]
+    with pytest.raises(InputError, match="time_column"):
+        read(rows, "value", header="date,kk,value")
+    assert read(rows, header="date,kk,value", time_column=["date", "kk"]).tolist() == list(range(48))
+
+
+@pytest.mark.parametrize(
+    ("title", "hour_in_berlin"),
+    [
+        ("# Time reference: Universal time (UT)", 2),
+        ("Time zone,UTC", 2),
+        ("timezone: GMT", 2),
+        ("All times are in UTC+01:00", 1),
+        ("Prices (UTC)", 2),
+        ("Zeitzone: Europe/London", 1),
+        ("Time Zone,-5", 7),
+        ("Time zone: CET", 0),
+        ("Time zone: (UTC+01:00) Amsterdam, Berlin", 0),
+        ("Exported 2024-07-20 08:00 (UTC)", 0),
+        ("Bidding zone: 1", 0),
+    ],
+)
+def test_a_zone_above_the_header(read, title, hour_in_berlin):
+    rows = ["2024-07-13 00:00,1", "2024-07-13 01:00,2"]
+    series = read(rows, header=f"{title}\ntime,value", timezone=BERLIN)
+    assert series.index[0] == pd.Timestamp(2024, 7, 13, hour_in_berlin, tz=BERLIN)
+
+
+def test_the_time_of_publishing_is_not_the_time_of_a_row(read):
+    rows = [f"{(time - 9 * HOUR).isoformat()},{time.isoformat()},1" for time in WINTER]
+    assert list(read(rows, header="publishTime,startTime,value").index) == list(WINTER)

@@ -5,21 +5,19 @@ import re
 
 import pandas as pd
 
-from ivqnlp.io.tables.text_table import Table
+from ivqnlp.io.series.series_table import SeriesTable
 
 
-def from_srml(table: Table) -> Table:
+def from_srml(table: SeriesTable) -> SeriesTable:
     """An SRML table with ordinary names and dates, and any other table as it is.
 
     Its header is the station, the year, and an element code and a 0 for each value and its flag.
     Rows hold the day of the year and HHMM at the interval's end, in standard time. Flag 99 is bad data.
     """
-    header = [cell.strip() for cell in table.cells.iloc[0]]
+    header = [str(cell).strip() for cell in table.cells.iloc[0]]
     if table.has_header or not re.fullmatch(r"\d{5} (19|20)\d\d( \d{4} 0)+", " ".join(header)):
         return table
-    rows = dataclasses.replace(
-        table, cells=table.cells.iloc[1:].reset_index(drop=True), lines=table.lines[1:]
-    )
+    rows = table.take(slice(1, None))
     day, hhmm = rows.numbers(0), rows.numbers(1)
     if (wrong := (day < 1) | (day > 366) | (hhmm < 0) | (hhmm > 2400)).any():
         raise rows.error(int(wrong.argmax()), "this is not a day of the year and a time as HHMM.")
