@@ -178,8 +178,11 @@ def _ends(table: Table, cells: "pd.Series[str]", day_first: bool | None) -> Ints
 
 def _counts_to_24(cells: "pd.Series[str]") -> bool:
     """Days that run to 24:00 and have no 00:00 are stamped at the ends of their intervals."""
-    text = " " + " ".join(cells.tolist()).replace("T", " ")
-    return " 24:00" in text and " 00:00" not in text and " 0:00" not in text
+    for part in (cells.iloc[:1500], cells):  # the first day mostly settles it
+        text = " " + " ".join(part.tolist()).replace("T", " ")
+        if " 00:00" in text or " 0:00" in text:
+            return False
+    return " 24:00" in text
 
 
 def _start_and_end(table: Table, found: list[RowTimes]) -> RowTimes:

@@ -1,5 +1,7 @@
 """Dates and times of day in their many spellings."""
 
+import functools
+import math
 import re
 from typing import NamedTuple
 
@@ -90,12 +92,16 @@ def _time_of_day(text: str) -> tuple[float, float]:
     if match[4]:
         hour = hour % 12 + 12 * (match[4].upper() == "P") if hour <= 12 else np.nan
     seconds = 3600 * hour + 60 * minute + second
-    offset = clock.parse_offset(re.sub(r"(?<=\d) ?([\[(].*|[A-Z]{3,4})$", "", match[5]).strip("() "))
-    if seconds > 86400 or (match[5] and offset is None):
+    offset = _offset(match[5]) if match[5] else np.nan
+    if not seconds <= 86400 or (match[5] and math.isnan(offset)):
         return np.nan, np.nan
-    return np.rint(
-        seconds * clock.SECOND
-    ), np.nan if offset is None else offset.total_seconds() * clock.SECOND
+    return round(seconds * clock.SECOND), offset
+
+
+@functools.lru_cache(maxsize=64)
+def _offset(text: str) -> float:
+    offset = clock.parse_offset(re.sub(r"(?<=\d) ?([\[(].*|[A-Z]{3,4})$", "", text).strip("() "))
+    return np.nan if offset is None else offset.total_seconds() * clock.SECOND
 
 
 def _dates(table: Table, cells: "pd.Series[str]", dates: Spellings, day_first: bool | None) -> Ints:

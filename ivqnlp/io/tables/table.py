@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import math
 import re
 import unicodedata
 import warnings
@@ -27,6 +28,7 @@ class Table:
         preamble: The lines above the header.
         lines: The line of each row in the file, counted from 1.
         cells: Text, or floats where the file stores numbers as such.
+        usual_decimal: The decimal mark of columns that were read as numbers straight from text.
         line_word: What messages call a line of this kind of file.
         stacked: For a header of several rows, all that stands above each column.
     """
@@ -38,6 +40,7 @@ class Table:
     cells: pd.DataFrame
     separator: str
     decimal: str | None = None
+    usual_decimal: str | None = dataclasses.field(default=None, kw_only=True)
     line_word: str = dataclasses.field(default="line", kw_only=True)
     stacked: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
 
@@ -96,17 +99,20 @@ class Table:
         return ", ".join(f"{at + 1}: {self.names[at] or self.text(at).iloc[0]!r}" for at in chosen[:30])
 
     def text(self, column: int) -> "pd.Series[str]":
+        if self.cells[column].dtype.kind == "f":
+            codes, distinct = pd.factorize(self.cells[column].to_numpy(), use_na_sentinel=False)
+            return pd.Series(np.array(list(map(spell, distinct.tolist())), dtype=object)[codes], dtype=object)
         cells = self.cells[column].to_numpy(object)
         try:
             text = np.fromiter(map(str.strip, cells), object, len(cells))
         except TypeError:
-            text = np.fromiter(map(_spell, cells), object, len(cells))
+            text = np.fromiter(map(spell, cells), object, len(cells))
         return pd.Series(text, dtype=object, copy=False)
 
     def sample(self, column: int, count: int = 50) -> list[str]:
         """The text of about `count` cells, from all over a column."""
         # An odd stride does not keep to one of two alternating kinds of row.
-        return list(map(_spell, self.cells[column].iloc[:: len(self) // count | 1]))
+        return list(map(spell, self.cells[column].iloc[:: len(self) // count | 1]))
 
     def is_numeric(self, column: int) -> bool:
         """Whether most of the filled cells of a column, in a sample, are numbers."""
@@ -115,6 +121,10 @@ class Table:
 
     def numbers(self, column: int, *, allow_missing: bool = False) -> Floats:
         """A column as floats. An empty cell, "-" or "N/A" is an error, or NaN with `allow_missing`."""
+        if self.cells[column].dtype.kind == "f":
+            values = self.cells[column].to_numpy(float, copy=True)
+            if allow_missing or not np.isnan(values).any():
+                return values
         cells, stored = self._text_and_numbers(column)
         values = numerals.to_floats(cells, self.decimal or self._decimal_mark(cells))
         values = np.where(np.isnan(stored), values, stored)
@@ -150,7 +160,7 @@ class Table:
         if not doubtful.any():
             return "."
         others = (self._text_and_numbers(at)[0] for at in self.cells if self.is_numeric(at))
-        if len(marks := set(filter(None, map(numerals.proven_decimal, others)))) == 1:
+        if len(marks := set(filter(None, [self.usual_decimal, *map(numerals.proven_decimal, others)]))) == 1:
             return marks.pop()
         row = int(doubtful.argmax())
         beside_hundreds = cells.str.fullmatch(r"-?\d{3}").any()
@@ -179,7 +189,8 @@ def has_words(name: str, words: str) -> bool:
     return bool(words and re.search(rf"(?<![^\W_]){re.escape(words)}(?![^\W_])", name))
 
 
-def _spell(cell: Any) -> str:
+def spell(cell: Any) -> str:
+    """A cell as text."""
     if isinstance(cell, float):
-        return "" if np.isnan(cell) else str(cell).removesuffix(".0")
+        return "" if math.isnan(cell) else str(cell).removesuffix(".0")
     return str(cell).strip()

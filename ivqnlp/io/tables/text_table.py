@@ -16,7 +16,7 @@ __all__ = ["Table", "bare_name", "fold", "read_table"]
 
 def read_table(
     path: str | os.PathLike[str],
-    parse_text: Callable[[str, str, str | None], Table] = parse_delimited,
+    parse_text: Callable[[str, str, str | None, str | None], Table] = parse_delimited,
     /,
     *,
     encoding: str | None = None,
@@ -39,11 +39,11 @@ def read_table(
     source = str(path)
     content, sheet = packing.unpack(source, decoding.read_bytes(path), sheet)
     if decoding.is_workbook(content):
-        table = parse_workbook(source, content, sheet)
+        table = parse_workbook(source, content, sheet, decimal)
     elif parquet.is_parquet(content):
         table = parquet.parse_parquet(source, content)
     elif records.is_json(text := decoding.decode(source, content, encoding)):
         table = records.parse_json(source, text, sheet)
     else:
-        table = parse_text(source, text, separator)
+        table = parse_text(source, text, separator, decimal)
     return dataclasses.replace(table, decimal=decimal)

@@ -20,10 +20,10 @@ from ivqnlp.io.tables.table import Table
 Rows = list[tuple[Any, ...]]
 
 
-def parse_workbook(source: str, content: bytes, sheet: str | None) -> Table:
+def parse_workbook(source: str, content: bytes, sheet: str | None, decimal: str | None) -> Table:
     """The layout is found as in a text file, but a cell that holds a number keeps it."""
     rows = _choose(source, _visible_sheets(source, content), sheet)
-    table = parse_delimited(source, _as_csv(rows), ",")
+    table = parse_delimited(source, _as_csv(rows), ",", decimal)
     kept = [rows[line - 1] for line in table.lines]
     columns = {
         at: [

@@ -28,8 +28,8 @@ def read_series_table(path: str | os.PathLike[str], **options: Any) -> SeriesTab
     return table
 
 
-def _parse_text(source: str, text: str, separator: str | None) -> Table:
+def _parse_text(source: str, text: str, separator: str | None, decimal: str | None) -> Table:
     for parse in _TEXT_FORMATS:
         if (table := parse(source, text)) is not None:
             return table
-    return parse_delimited(source, text, separator)
+    return parse_delimited(source, text, separator, decimal)

@@ -6,6 +6,7 @@ import re
 import pandas as pd
 
 from ivqnlp.io.series.series_table import SeriesTable
+from ivqnlp.io.tables.table import spell
 
 
 def from_srml(table: SeriesTable) -> SeriesTable:
@@ -14,7 +15,7 @@ def from_srml(table: SeriesTable) -> SeriesTable:
     Its header is the station, the year, and an element code and a 0 for each value and its flag.
     Rows hold the day of the year and HHMM at the interval's end, in standard time. Flag 99 is bad data.
     """
-    header = [str(cell).strip() for cell in table.cells.iloc[0]]
+    header = [spell(cell) for cell in table.cells.iloc[0]]
     if table.has_header or not re.fullmatch(r"\d{5} (19|20)\d\d( \d{4} 0)+", " ".join(header)):
         return table
     rows = table.take(slice(1, None))
