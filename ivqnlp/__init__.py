@@ -4,8 +4,10 @@ from ivqnlp._version import __version__
 from ivqnlp.backtesting.loop import Backtest, backtest
 from ivqnlp.compiling import warmup
 from ivqnlp.errors import DataWarning, InfeasibleError, InputError, SolveError
+from ivqnlp.fitting.ageing import Ageing
 from ivqnlp.fitting.curves import Curve
 from ivqnlp.fitting.voltage import fit_voltage
+from ivqnlp.io.ageing import fit_ageing
 from ivqnlp.io.case.reader import Case, read_case
 from ivqnlp.io.cell_file import read_cell, write_cell
 from ivqnlp.io.cycler.reader import read_curves
@@ -32,6 +34,7 @@ from ivqnlp.studies.scaling import scaling_profile
 from ivqnlp.studies.scaling_result import ScalingProfile, ScalingRun
 
 __all__ = [
+    "Ageing",
     "Backtest",
     "Battery",
     "Case",
@@ -62,6 +65,7 @@ __all__ = [
     "backtest",
     "cells",
     "converters",
+    "fit_ageing",
     "fit_voltage",
     "read_case",
     "read_cell",

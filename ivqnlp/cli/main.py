@@ -25,6 +25,7 @@ COMMANDS = {
     "solve": "plan a case, replay the plan, and write its schedule and plot",
     "simulate": "replay a schedule, ours or another tool's, on the battery of a case",
     "fit": "fit a cell to cycler exports",
+    "ageing": "find how far a cell or a pack has aged, from its own log",
     "backtest": "run the controller over a long case against the simulator",
     "scaling": "profile the solvers over step lengths",
     "paper": "recompute the tables and figures of the paper",

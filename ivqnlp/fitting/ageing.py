@@ -96,17 +96,17 @@ def estimate_ageing(cell: Cell, records: list[Record], sign_is_known: bool) -> A
     if fit.rms_v > _WORST_ERROR * cell.nominal_voltage_v or (at_bound & known).any():
         known[:] = False
         notes.append(
-            f"The log cannot tell either factor: no ageing of this cell explains it ({1000 * fit.rms_v:.0f} mV "
-            "RMS at best). Check the cell, series, parallel, the units and discharge_sign."
+            f"The log cannot tell either factor: no ageing of this cell explains it (at best to "
+            f"{1000 * fit.rms_v:.0f} mV RMS). Check the cell, the pack's size, the units and the sign."
         )
     else:
         known[CAPACITY] = known[CAPACITY] and not _has_rival(model, fit)
         if not known[CAPACITY]:
             swing = max(np.ptp(usage.drawn_ah[usage.window == each]) for each in range(model.windows))
             notes.append(
-                f"The log cannot tell the capacity: its deepest cycle moves {swing / cell.capacity_ah:.0%} of "
-                "the cell's charge, and other capacities explain its voltage as well. Log a cycle from "
-                "nearly full to nearly empty."
+                f"The log cannot tell the capacity: its deepest cycle moves {swing / cell.capacity_ah:.0%} "
+                "of the cell's charge, and other capacities explain its voltage as well. Log a cycle from "
+                "a rest at full to nearly empty."
             )
         if not known[RESISTANCE]:
             notes.append(
@@ -161,7 +161,7 @@ def _near_knots(soc: Floats) -> Floats:
 
 
 def _smooth_error_v(model: AgeingModel, fit: Fit) -> float:
-    """The size of the surface's own error: the usual one, and the part of the misfit that is smooth in SOC."""
+    """The surface's own error: the usual one, and the part of the misfit that is smooth in SOC."""
     near_knot = _near_knots(model.soc(fit.unknowns))
     shapes = np.vstack([near_knot, near_knot * np.sign(model.felt_a(fit.unknowns))]).T
     smooth_v = shapes @ np.linalg.lstsq(shapes, fit.error_v, rcond=None)[0]

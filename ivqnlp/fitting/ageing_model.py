@@ -6,8 +6,8 @@ With s the SOC, f the new cell's surface over SOC and current, and c and r the t
     i = slow + prompt * (current - slow) + quick * (fast - slow) - offset_a
     v = f(s, 0) + r * (f(s, i) - f(s, 0))
 
-`fast` and `slow` are the current through two first-order lags. The surface holds the drop after a long time at
-one current, and a short pulse sees only a part of it. Without the lags, a drive cycle would make a healthy
+`fast` and `slow` are the current through two first-order lags. The surface holds the drop after a long time
+at one current, and a short pulse sees only a part of it. Without the lags, a drive cycle would make a healthy
 cell's resistance look half as large.
 """
 

@@ -122,5 +122,6 @@ def _lagged_a(time_s: Floats, drawn_ah: Floats, rows: Ints) -> Floats:
     # A filter needs even ticks. Their mean currents come from the charge, so that none of it is missed.
     ticks = np.linspace(0.0, time_s[-1], min(_MOST_TICKS, 2 * len(time_s)))
     mean_a = np.r_[0.0, np.diff(np.interp(ticks, time_s, drawn_ah)) * 3600 / ticks[1]]
+    mean_a += 1e-30  # In a long rest the lags would fade to subnormal numbers, which are slow.
     kept = np.exp(-ticks[1] / LAGS_S)
     return np.array([np.interp(time_s[rows], ticks, lfilter([1 - k], [1, -k], mean_a)) for k in kept])

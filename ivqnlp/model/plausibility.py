@@ -21,7 +21,7 @@ def warn_of_units(
     `stated` names the series whose unit the user has confirmed. `stacklevel` is as for `warnings.warn`.
     """
     rated_kw, pack_kwh, cell = site.converter.rated_kw, site.battery.nominal_kwh, site.battery.cell
-    pack_kw = pack_kwh * cell.max_discharge_current_a / cell.capacity_ah
+    pack_kw = pack_kwh * (cell.max_discharge_current_a or cell.max_charge_current_a) / cell.capacity_ah
     # On a day's steps, `argmax` and `item` together take a fifth of the time of `max`.
     load, pv = forecast.load_kw, forecast.pv_kw
     load_kw, pv_kw = load.item(load.argmax()), pv.item(pv.argmax())

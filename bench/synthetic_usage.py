@@ -3,8 +3,21 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from ivqnlp._support.arrays import Floats
+from ivqnlp.model.cell import Cell
 
-def daily_log(cell, *, days=2, step_s=10.0, low=0.1, high=0.9, offset_c=0.0, hysteresis_v=0.0, seed=0):
+
+def daily_log(
+    cell: Cell,
+    *,
+    days: int = 2,
+    step_s: float = 10.0,
+    low: float = 0.1,
+    high: float = 0.9,
+    offset_c: float = 0.0,
+    hysteresis_v: float = 0.0,
+    seed: int = 0,
+) -> Floats:
     """Columns of s, A and V. Each day it charges and discharges between two SOCs, at a flickering current."""
     rng = np.random.default_rng(seed)
     time_s = np.arange(0.0, days * 86400, step_s)

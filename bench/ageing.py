@@ -1,0 +1,88 @@
+"""The ageing fit on measured logs, and its time on a synthetic month at 1 s. The target is under 20 s.
+
+python -m bench.ageing [DATA_FOLDER]
+"""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.io import loadmat
+
+import ivqnlp as iv
+from bench.synthetic_usage import daily_log
+from bench.timing import markdown_table, timed
+from ivqnlp.fitting.ageing import in_words
+from ivqnlp.fitting.voltage import charge_span
+
+UNITS = {"time_unit": "s", "current_unit": "A", "voltage_unit": "V"}
+
+
+def panasonic(data: Path, name: str) -> Path:
+    return next((data / "panasonic").glob(f"*{name}*"))
+
+
+def new_panasonic(data: Path) -> iv.Cell:
+    """Fitted to one discharge and one charge at 1C, when the cell was new."""
+    curves = iv.read_curves([panasonic(data, name) for name in ("3349_Dis1C", "3349_Charge")], **UNITS)
+    with warnings.catch_warnings(action="ignore", category=iv.DataWarning):  # of having only two currents
+        return iv.Cell(iv.fit_voltage(curves), charge_span(curves)[1], 2.5, 4.2, 3.6, 2.9, 2.9)
+
+
+def later_energy_error(cell: iv.Cell, data: Path) -> float:
+    """By what share `cell` overstates the energy of the aged Panasonic's 1C discharge ten cycles later."""
+    run = loadmat(panasonic(data, "4020_Dis1C_2"), simplify_cells=True)["meas"]
+    charge_ah, step_ah = np.linspace(cell.capacity_ah, 0.0, 2000, retstep=True)
+    voltage_v = cell.voltage(charge_ah, 2.9)
+    return float(voltage_v[voltage_v >= cell.min_voltage_v].sum() * -step_ah / np.ptp(run["Wh"]) - 1.0)
+
+
+def measured_table(data: Path) -> str:
+    new = new_panasonic(data)
+    aged = [panasonic(data, name) for name in ("4020_Dis1C_1", "4020_Charge2")]
+    logs = {
+        "Panasonic, healthy: US06 drive cycle": (new, panasonic(data, "25degC_US06")),
+        "Panasonic, aged: a 1C discharge": (new, aged[0]),
+        "Panasonic, aged: that and the next charge": (new, aged),
+        "Panasonic, aged: the charge alone": (new, aged[1]),
+        "Leaf, healthy: pulse test": (iv.cells.nissan_leaf_2013(), next((data / "leaf").glob("*HPPC*"))),
+        "A123 (LFP), healthy: UDDS drive cycle": (
+            iv.cells.a123_26650(),
+            next((data / "a123").glob("*UDDS*")),
+        ),
+    }
+    rows = []
+    for name, (cell, log) in logs.items():
+        found = iv.fit_ageing(cell, log, **UNITS)
+        factors = [words.partition(" of ")[0].partition(" from ")[0] for _, words in in_words(found)]
+        later = f"{100 * later_energy_error(found.cell, data):+.1f} %" if "aged" in name else ""
+        rows.append([name, *factors, f"{1000 * found.rms_error_v:.0f}", later])
+    table = markdown_table(["Log", "Capacity", "Resistance", "RMS, mV", "Energy of a later discharge"], rows)
+    return f"{table}\n\nWithout ageing, that energy is {100 * later_energy_error(new, data):+.1f} %."
+
+
+def speed_table() -> str:
+    cell = iv.cells.lg_m50()
+    log = daily_log(cell.aged(capacity_factor=0.85, resistance_factor=1.4), days=31, step_s=1.0)
+    frame = pd.DataFrame(log.round(3), columns=["time_s", "current_a", "voltage_v"])
+    stamps = np.datetime_as_string(np.datetime64("2024-01-01T00:00:00") + log[:, 0].astype("m8[s]"))
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        plain, dated = Path(folder, "plain.csv"), Path(folder, "dated.csv")
+        frame.to_csv(plain, index=False)
+        frame.drop(columns="time_s").assign(timestamp=stamps).to_csv(dated, index=False)
+        for name, source in (("An array", log), ("CSV with seconds", plain), ("CSV with ISO times", dated)):
+            seconds, found = timed(lambda source=source: iv.fit_ageing(cell, source))
+            rows.append(
+                [name, f"{seconds:.1f}", f"{found.capacity_factor:.3f}", f"{found.resistance_factor:.2f}"]
+            )
+    return markdown_table(["31 days at 1 s, from", "Seconds", "Capacity (0.85)", "Resistance (1.4)"], rows)
+
+
+if __name__ == "__main__":
+    data = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).resolve().parents[2] / "shared" / "data"
+    print(measured_table(data) if data.is_dir() else f"{data} is not a folder, so no measured log is fitted.")
+    print(f"\n{speed_table()}")
