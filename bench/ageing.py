@@ -15,9 +15,11 @@ from scipy.io import loadmat
 import ivqnlp as iv
 from bench.synthetic_usage import daily_log
 from bench.timing import markdown_table, timed
+from ivqnlp._support.arrays import Floats
 from ivqnlp.fitting.ageing import in_words
 from ivqnlp.fitting.voltage import charge_span
 
+AGED = ("4020_Dis1C_1", "4020_Charge2")
 UNITS = {"time_unit": "s", "current_unit": "A", "voltage_unit": "V"}
 
 
@@ -32,6 +34,13 @@ def new_panasonic(data: Path) -> iv.Cell:
         return iv.Cell(iv.fit_voltage(curves), charge_span(curves)[1], 2.5, 4.2, 3.6, 2.9, 2.9)
 
 
+def aged_cycle(data: Path) -> Floats:
+    """The aged Panasonic's discharge and the charge that follows it, joined."""
+    first, then = (loadmat(panasonic(data, name), simplify_cells=True)["meas"] for name in AGED)
+    then["Time"] += first["Time"][-1]
+    return np.vstack([np.c_[run["Time"], run["Current"], run["Voltage"]] for run in (first, then)])
+
+
 def later_energy_error(cell: iv.Cell, data: Path) -> float:
     """By what share `cell` overstates the energy of the aged Panasonic's 1C discharge ten cycles later."""
     run = loadmat(panasonic(data, "4020_Dis1C_2"), simplify_cells=True)["meas"]
@@ -42,11 +51,12 @@ def later_energy_error(cell: iv.Cell, data: Path) -> float:
 
 def measured_table(data: Path) -> str:
     new = new_panasonic(data)
-    aged = [panasonic(data, name) for name in ("4020_Dis1C_1", "4020_Charge2")]
+    aged = [panasonic(data, name) for name in AGED]
     logs = {
         "Panasonic, healthy: US06 drive cycle": (new, panasonic(data, "25degC_US06")),
         "Panasonic, aged: a 1C discharge": (new, aged[0]),
-        "Panasonic, aged: that and the next charge": (new, aged),
+        "Panasonic, aged: that and the next charge, as one log": (new, aged_cycle(data)),
+        "Panasonic, aged: the same as two logs": (new, aged),
         "Panasonic, aged: the charge alone": (new, aged[1]),
         "Leaf, healthy: pulse test": (iv.cells.nissan_leaf_2013(), next((data / "leaf").glob("*HPPC*"))),
         "A123 (LFP), healthy: UDDS drive cycle": (

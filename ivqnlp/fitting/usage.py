@@ -43,7 +43,7 @@ class Usage(NamedTuple):
         return self._replace(drawn_ah=-self.drawn_ah, current_a=-self.current_a, lagged_a=-self.lagged_a)
 
     def at(self, samples: Ints | slice) -> "Usage":
-        return Usage(*(values[..., samples] for values in self))
+        return self._make(values[..., samples] for values in self)
 
 
 def usage_of(records: list[Record]) -> tuple[Usage | None, int]:

@@ -2,12 +2,14 @@
 
 import dataclasses
 import re
+import warnings
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from ivqnlp._support import validation as check
-from ivqnlp.errors import InputError
+from ivqnlp._support.arrays import Ints
+from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.fitting.ageing import Ageing, estimate_ageing
 from ivqnlp.fitting.usage import Record
 from ivqnlp.model.battery import Battery
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from ivqnlp.io.tables.table import Table
 
 _VOLTAGE_MARGIN = 0.1  # A log's usual voltage may be this share beyond the cell's limits.
+_HIGHEST_C_RATE = 100.0
+_MOST_DROPOUTS = 0.05
 
 
 @check.strict_keywords
@@ -68,7 +72,8 @@ def fit_ageing(
     for table in cycler_tables(log, sheet=sheet, encoding=encoding, decimal=decimal):
         read = read_log(*_with_iso_times_read(table, choices[0]), *choices[1:])
         _check_voltage(read.source, float(np.median(read.voltage_v)), pack.cell, series)
-        records.append(Record(read.time_s, sign * read.current_a / strings, read.voltage_v / series))
+        record = Record(read.time_s, sign * read.current_a / strings, read.voltage_v / series)
+        records.append(_without_dropouts(record, pack.cell, read.source, read.lines))
     return estimate_ageing(pack.cell, records, sign_is_known=discharge_sign is not None)
 
 
@@ -89,6 +94,23 @@ def _with_iso_times_read(table: "Table", time: "ColumnChoice") -> tuple["Table",
     cells = table.cells.copy(deep=False)
     cells[column] = (instants - instants.min()).dt.total_seconds()
     return dataclasses.replace(table, cells=cells), time._replace(column=column + 1, unit="s")
+
+
+def _without_dropouts(record: Record, cell: Cell, source: str, lines: Ints) -> Record:
+    """A logger that misses a reading often writes 0 or 65535, and one such sample would spoil the fit."""
+    possible = (record.voltage_v > cell.min_voltage_v / 2) & (record.voltage_v < 1.5 * cell.max_voltage_v)
+    possible &= abs(record.current_a) < _HIGHEST_C_RATE * cell.capacity_ah
+    if possible.all():
+        return record
+    first = int(possible.argmin())
+    found = (
+        f"{source}: {(~possible).sum()} of {len(possible)} rows, from line {lines[first]} on, cannot be right. "
+        f"That one gives a cell {abs(record.current_a[first]):.4g} A and {record.voltage_v[first]:.4g} V."
+    )
+    if possible.mean() < 1.0 - _MOST_DROPOUTS:
+        raise InputError(f"{found} Check current_unit and the number in parallel, or remove those rows.")
+    warnings.warn(f"{found} They are left out.", DataWarning, stacklevel=4)
+    return record._make(values[possible] for values in record)
 
 
 def _check_voltage(source: str, usual_v: float, cell: Cell, series: int) -> None:

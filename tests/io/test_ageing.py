@@ -4,7 +4,7 @@ import pytest
 from scipy.io import loadmat
 
 import ivqnlp as iv
-from bench.ageing import UNITS, later_energy_error, new_panasonic, panasonic
+from bench.ageing import UNITS, aged_cycle, later_energy_error, new_panasonic, panasonic
 from bench.synthetic_usage import daily_log
 
 TRUE = {"capacity_factor": 0.85, "resistance_factor": 1.4}
@@ -91,7 +91,7 @@ def test_a_shallow_cycle_on_lfp_gives_no_capacity_and_a_deep_one_does():
 def test_a_log_at_rest_or_of_something_else_gives_no_number(log):
     at_rest = np.c_[log[:, 0], 0 * log[:, 1], np.full(len(log), 3.7)]
     unrelated = np.c_[log[:, :2], 3.6 + 0.4 * np.sin(log[:, 0] / 900)]
-    for samples in (at_rest, unrelated, log * [1, 1000, 1], log * [1, 0.001, 1]):
+    for samples in (at_rest, unrelated, log * [1, 30, 1], log * [1, 0.001, 1]):
         found = iv.fit_ageing(NMC, samples)
         assert (found.capacity_factor, found.resistance_factor, found.cell.capacity_ah) == (
             None,
@@ -108,7 +108,16 @@ def test_a_long_log_says_that_only_its_deepest_days_were_fitted():
     assert "Of 45 days" in found.notes[0]
 
 
+def test_a_loggers_dropouts_are_left_out_with_a_warning(log):
+    flawed = log.copy()
+    flawed[[1200, 2200], 2], flawed[1300, 1] = 0.0, 65535.0
+    with pytest.warns(iv.DataWarning, match="3 of 5760 rows, from line 1200 on"):
+        assert_found(iv.fit_ageing(NMC, flawed))
+
+
 def test_bad_input_is_named(log):
+    with pytest.raises(iv.InputError, match="Check current_unit"):
+        iv.fit_ageing(NMC, log * [1, 1000, 1])
     with pytest.raises(iv.InputError, match="no 10 samples"):
         iv.fit_ageing(NMC, log[:5])
     with pytest.raises(iv.InputError, match="cell must be a Cell"):
@@ -123,10 +132,11 @@ def test_the_healthy_panasonic_is_found_healthy_from_its_drive_cycle(measured):
     assert found.resistance_factor == pytest.approx(1.0, abs=0.15)
 
 
-@pytest.mark.parametrize("names", [["4020_Dis1C_1"], ["4020_Dis1C_1", "4020_Charge2"]])
-def test_the_aged_panasonic_predicts_a_later_discharge(measured, names):
+@pytest.mark.parametrize("with_charge", [False, True])
+def test_the_aged_panasonic_predicts_a_later_discharge(measured, with_charge):
     new = new_panasonic(measured)
-    found = iv.fit_ageing(new, [panasonic(measured, name) for name in names], **UNITS)
+    log = aged_cycle(measured) if with_charge else panasonic(measured, "4020_Dis1C_1")
+    found = iv.fit_ageing(new, log, **UNITS)
     assert abs(later_energy_error(found.cell, measured)) < 0.05 < 0.15 < later_energy_error(new, measured)
 
 
