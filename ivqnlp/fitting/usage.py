@@ -1,7 +1,7 @@
 """An ordinary log of one cell in use, thinned to the samples that an ageing fit reads."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,8 @@ class Usage(NamedTuple):
         return self._replace(drawn_ah=-self.drawn_ah, current_a=-self.current_a, lagged_a=-self.lagged_a)
 
     def at(self, samples: Ints | slice) -> "Usage":
-        return self._make(values[..., samples] for values in self)
+        series: tuple[Any, ...] = self
+        return Usage(*(values[..., samples] for values in series))
 
 
 def usage_of(records: list[Record]) -> tuple[Usage | None, int]:

@@ -111,7 +111,7 @@ def test_a_long_log_says_that_only_its_deepest_days_were_fitted():
 def test_a_loggers_dropouts_are_left_out_with_a_warning(log):
     flawed = log.copy()
     flawed[[1200, 2200], 2], flawed[1300, 1] = 0.0, 65535.0
-    with pytest.warns(iv.DataWarning, match="3 of 5760 rows, from line 1200 on"):
+    with pytest.warns(iv.DataWarning, match="3 of 5760 rows from line 1200 on"):
         assert_found(iv.fit_ageing(NMC, flawed))
 
 
