@@ -4,6 +4,7 @@ import dataclasses
 import re
 
 import numpy as np
+import pandas as pd
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.io import clock
@@ -55,14 +56,14 @@ def _days(table: Table, columns: list[int], year: int | None) -> RowTimes | None
     )
     used = tuple(at for at in (of_year, month, day, day_of_year) if at is not None)
     if month is not None and day is not None:
-        years = str(ANY_LEAP_YEAR) if of_year is None else table.text(of_year)
-        dates = years + "-" + table.text(month) + "-" + table.text(day)
+        years = str(ANY_LEAP_YEAR) if of_year is None else _whole(table, of_year)
+        dates = years + "-" + _whole(table, month) + "-" + _whole(table, day)
         return RowTimes(parse_stamps(table, dates, None), used, has_year=of_year is not None)
     if day_of_year is None:
         return None
     numbers = table.numbers(day_of_year)
     if of_year is not None:
-        firsts = parse_stamps(table, table.text(of_year) + "-01-01", None).local
+        firsts = parse_stamps(table, _whole(table, of_year) + "-01-01", None).local
     else:
         # Day 60 depends on the year. A file that runs past its end goes on in the next.
         firsts = _new_years((year or ANY_LEAP_YEAR) + np.r_[0, np.cumsum(np.diff(numbers) <= -364)])
@@ -71,6 +72,10 @@ def _days(table: Table, columns: list[int], year: int | None) -> RowTimes | None
         row = int(wrong.argmax())
         raise table.error(row, f"{_years(firsts)[row]} has no day {numbers[row]:g}. Check it, and the year.")
     return RowTimes(Stamps(local, np.full(len(local), np.nan)), used, has_year=of_year is not None)
+
+
+def _whole(table: Table, column: int) -> "pd.Series[str]":
+    return table.text(column).str.removesuffix(".0")
 
 
 def _new_years(years: Ints) -> Ints:

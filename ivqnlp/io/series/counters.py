@@ -72,9 +72,9 @@ def from_counter(table: SeriesTable, line: Timeline, column: int) -> tuple[Serie
     def flaw(where: Ints, text: str, kind: str = "note") -> Flaw:
         return Flaw(line.rows[where], f"{table.label(column)} {text}", kind, line.marked[where])
 
-    spread = "The energy is spread evenly between the readings on either side."
+    spread = "Between two readings the energy is spread evenly."
     flaws = (
-        flaw(np.flatnonzero(~known), f"has no reading. {spread}"),
+        flaw(np.flatnonzero(~known), f"has no reading, so this row was left out. {spread}"),
         flaw(np.flatnonzero(dropped), f"dips and comes back, so this reading was left out. {spread}"),
         flaw(at[1:][late], f"has a gap before this row. {spread}"),
         flaw(at[1:][reset], "falls. Took that as a reset, and counted on from 0."),

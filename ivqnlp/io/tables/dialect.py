@@ -10,7 +10,7 @@ from ivqnlp.io.tables.stacking import stack_names
 
 HEAD_LINES = 1000
 SEPARATORS = ("\t", ";", "|", ",", " ")  # a tie goes to the earlier one
-_MANY_TIMES = 10
+_MANY_TIMES = 5  # a row with this many more than the data is the header of a column for each time of day
 
 _DATE_OR_CLOCK = re.compile(
     r"\d:\d\d|\d+([-/.]) ?\d\d?\1 ?\d+|\d{8}T\d"
@@ -91,8 +91,8 @@ def find_layout(lines: list[str], separator: str | None = None) -> Layout | None
         return None
     names, header_rows = _header(rows[:first], typed, may_be_short=separator != " ")
     top = first - header_rows
-    names, stacked = stack_names(names, rows[:top], is_value)
     timed = [at for at in typed if any(is_stamp(cell) for row in sample_rows for cell in row[at : at + 1])]
+    names, stacked = stack_names(names, rows[:top], timed, is_value)
     return Layout(separator, names, filled[top], filled[first], width, typed, timed, stacked)
 
 
@@ -133,18 +133,21 @@ def _first_data_row(rows: list[list[str]], typed: list[int], example: list[str])
     def sound(row: list[str]) -> bool:
         return values(row) > 0 and all(is_value(cell) or cell.lower() in MISSING for cell in cells(row))
 
+    def names_times_of_day(row: list[str]) -> bool:
+        return sum(map(is_stamp, row)) > sum(map(is_stamp, example)) + _MANY_TIMES
+
     def begins_data(at: int, run: int) -> bool:
         row = rows[at]
         if any(map(is_stamp, example)) and not any(map(is_stamp, row)):
             return False  # such as ",0", which pandas writes above an unnamed series
-        if sum(map(is_stamp, row)) > sum(map(is_stamp, example)) + _MANY_TIMES:
-            return False  # the header of a table with a column for each time of day
+        if names_times_of_day(row):
+            return False
         if len(row) == len(example) and values(row) == len(typed) > 1:
             return list(map(is_stamp, cells(row))) == list(map(is_stamp, cells(example))) or run == 1
         return len(row) > typed[-1] and all(map(sound, rows[at : at + run]))
 
     first = next((at for run in (3, 1) for at in range(len(rows)) if begins_data(at, run)), None)
-    while first and values(above := rows[first - 1]):
+    while first and values(above := rows[first - 1]) and not names_times_of_day(above):
         under_names = first > 1 and not values(rows[first - 2]) and all(cells(rows[first - 2])[1:] or [""])
         if not (cells(above)[0][:1].isdigit() or (under_names and 2 * values(above) >= len(typed))):
             break

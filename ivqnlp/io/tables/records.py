@@ -18,7 +18,7 @@ Record = dict[str, Any]
 Part = tuple[Record, list[Record]]  # the fields around a list, and its records
 
 # A header such as "[s],[V]" also begins with a bracket.
-_JSON = re.compile(r'\s*(?:\[\s*)*(?:\{\s*["}]|\[\s*\[|\[\s*\]\s*$)')
+_JSON = re.compile(r'\s*(?:(?://|```).*\n\s*)*(?:\[\s*)*(?:\{\s*["}]|\[\s*\[|\[\s*\]\s*$)')
 _UNIX_TIME_FROM = 5e8
 
 

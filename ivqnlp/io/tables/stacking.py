@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 
 def stack_names(
-    names: list[str], above: list[list[str]], is_value: Callable[[str], bool]
+    names: list[str], above: list[list[str]], timed: list[int], is_value: Callable[[str], bool]
 ) -> tuple[list[str], list[str]]:
     """The names, each led by as much of the rows `above` as tells it from the others; and by all of them."""
     stacked: list[str] = []
@@ -15,6 +15,7 @@ def stack_names(
         groups = [""]
         for cell in row[1:]:
             groups.append(cell or groups[-1])
+        groups = ["" if at in timed else group for at, group in enumerate(groups)]
         stacked = _led(stacked or names, groups)
         if len(set(_led(names, groups))) > len(set(names)):
             names = _led(names, groups)

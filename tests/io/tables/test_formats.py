@@ -183,6 +183,13 @@ def test_stacked_headers(read, header):
     assert read(f"{header}\n{ROWS}", "Shed AC").tolist() == [3, 7]
 
 
+def test_a_group_does_not_rename_the_times(read):
+    series = read(
+        ",Up to,Up to,Up to\n,a,b,\nn,W,W,time\n1,1,2,2024-01-13 00:00\n2,3,4,2024-01-13 01:00", "a"
+    )
+    assert series.index[0] == pd.Timestamp("2024-01-13 00:00")
+
+
 def test_totals_with_no_label(read):
     with pytest.warns(DataWarning, match="line 7: left out '108' and 1 more"):
         check(read(CSV.decode() + ",108\n,21.6", "price"))

@@ -9,9 +9,10 @@ import pandas as pd
 
 from ivqnlp.errors import InputError
 from ivqnlp.io.series.series_table import SeriesTable, zone_title
-from ivqnlp.io.tables.dialect import split
+from ivqnlp.io.tables.dialect import COMMENT, split
 
-_BEGINS = re.compile(r'\s*"?(?:100"?([,;\t])"?NEM1[23]|200"?([,;\t]).*\n"?300"?\2"?\d{8})', re.I)
+_BEGINS = re.compile(r'^"?(?:100"?([,;\t]) *"?NEM1[23]|200"?([,;\t]).*\n"?300"?\2 *"?\d{8})', re.I | re.M)
+_HEAD_CHARACTERS = 2000  # a title may stand above the first record
 _UNITS = {unit.lower(): unit for unit in ("Wh", "kWh", "MWh", "W", "kW", "MW")}
 _QUALITY = re.compile(r"[AEFNSV]\d*")
 
@@ -31,13 +32,13 @@ class _Day(NamedTuple):
 
 def parse_nem12(source: str, text: str) -> SeriesTable | None:
     """Record 200 opens a channel, 300 holds a day of it, and 400 gives the quality of a part of that day."""
-    if not (begins := _BEGINS.match(text)):
+    if not (begins := _BEGINS.search(text, 0, _HEAD_CHARACTERS)):
         return None
     if "NEM13" in begins[0].upper():
         raise InputError(f"{source} is NEM13, which has no intervals. Ask for the meter's NEM12 file.")
     days: list[_Day] = []
-    channel = None
-    for line, content in enumerate(text.split("\n"), start=1):
+    channel, records = None, COMMENT.sub("", text[begins.start() :]).split("\n")
+    for line, content in enumerate(records, start=text.count("\n", 0, begins.start()) + 1):
         kind, *fields = split(content, begins[1] or begins[2]) or [""]
         try:
             if kind == "200":
@@ -53,7 +54,7 @@ def parse_nem12(source: str, text: str) -> SeriesTable | None:
     if not days:
         raise InputError(f"{source} is a NEM12 file with no readings. Ask for another period.")
     # The market keeps UTC+10 all year in every state. Western Power is outside it, and keeps its own time.
-    return _table(source, days, 8 if "WPNTK" in text.lstrip().partition("\n")[0] else 10)
+    return _table(source, days, 8 if "WPNTK" in records[0] else 10)
 
 
 def _channel(fields: list[str]) -> _Channel:
