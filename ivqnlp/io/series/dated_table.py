@@ -12,7 +12,7 @@ from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io import clock
-from ivqnlp.io.series import counters, readings, selection
+from ivqnlp.io.series import counter_signs, counters, readings, selection
 from ivqnlp.io.series.conversion import Conversion
 from ivqnlp.io.series.series_table import SeriesTable
 from ivqnlp.io.series.timeline import Timeline
@@ -46,7 +46,7 @@ class DatedTable:
         table, line = self.table, self.timeline
         selection.require_one_series(table, line.rows, line.start, (*self.time_columns, column))
         if counter is None:
-            counters.refuse_counter(table, line, column, unit)
+            counter_signs.refuse_counter(table, line, column, unit)
         elif check.switch("counter", counter):
             if unit is None or not parse_unit(unit).per_interval:
                 raise InputError(

@@ -9,7 +9,7 @@ from ivqnlp.io.series.timeline import Flaw, Timeline
 from ivqnlp.io.tables.table import Table
 
 _ROUND_STEPS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600]) * clock.SECOND
-_MOST_STEPS_A_ROW = 100  # so that two rows close together do not blow up a long file
+_MOST_STEPS_A_ROW = 10  # so that two rows close together do not blow up a long file
 
 
 def between_readings(table: Table, line: Timeline, kept: NDArray[np.bool_]) -> tuple[Timeline, Ints]:

@@ -9,7 +9,6 @@ import zipfile
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
 from ivqnlp.io.tables import decoding
 
@@ -22,7 +21,7 @@ _MOST_LAYERS = 3  # some portals put a zip in a zip, and an archive can hold its
 
 
 def unpack(source: str, content: bytes, member: str | None = None) -> tuple[bytes, str | None]:
-    """What a compressed file holds, or `content` itself; and `member`, unless it chose a file of a zip."""
+    """What a compressed file holds, or `content` itself; and what is left of `member` to choose by."""
     for _ in range(_MOST_LAYERS + 1):
         stream = next((module for mark, module in _STREAMS.values() if re.match(mark, content)), None)
         if stream is None and not _is_archive(content):
@@ -70,9 +69,10 @@ def _choose(source: str, archive: zipfile.ZipFile, member: str | None) -> tuple[
     ]
     if not names:
         raise InputError(f"{source} is an empty zip.")
-    if len(names) == 1 and member != names[0]:
+    for name in names:
+        if member and f"{member}/".startswith(f"{name}/"):
+            return name, member[len(name) + 1 :] or None  # what follows chooses within that file
+    if len(names) == 1:
         return names[0], member
-    if member is None:
-        raise InputError(f"{source} holds the files {', '.join(map(repr, names[:30]))}. Set sheet to one.")
-    check.reject_unknown(source, [member], names, "file")
-    return member, None
+    listing = ", ".join(map(repr, names[:30]))
+    raise InputError(f"{source} holds the files {listing}. Set sheet to one, or to 'outer.zip/inner.csv'.")

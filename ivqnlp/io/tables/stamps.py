@@ -100,7 +100,9 @@ def _time_of_day(text: str) -> tuple[float, float]:
 
 @functools.lru_cache(maxsize=64)
 def _offset(text: str) -> float:
-    offset = clock.parse_offset(re.sub(r"(?<=\d) ?([\[(].*|[A-Z]{3,4})$", "", text).strip("() "))
+    offset = clock.parse_offset(
+        re.sub(r"(?<=\d) ?([\[(].*|[A-Z]{3,4})$|^[A-Z]{2,3}T(?=[-+]\d{4})", "", text).strip("() ")
+    )
     return np.nan if offset is None else offset.total_seconds() * clock.SECOND
 
 

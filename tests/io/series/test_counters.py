@@ -24,8 +24,9 @@ def rows(values, seconds=None):
         LOAD.cumsum(),
         SUN.reshape(3, 24).cumsum(axis=1).ravel(),
         8000 + LOAD[:4].cumsum(),
+        [32.12, 32.12, 32.12, 32.125, 32.125],
     ],
-    ids=["old meter", "from zero", "reset every night", "four readings"],
+    ids=["old meter", "from zero", "reset every night", "four readings", "nearly idle"],
 )
 def test_a_running_total_is_refused_unless_the_user_insists(read, values):
     with pytest.raises(InputError, match=r"running total.*Set counter"):
@@ -40,6 +41,11 @@ def test_a_running_total_is_refused_unless_the_user_insists(read, values):
 )
 def test_amounts_are_not_taken_for_a_total(read, values):
     np.testing.assert_allclose(read(rows(values), unit="kWh"), values)
+
+
+def test_a_register_that_stands_still_is_known_by_its_neighbour(read):
+    with pytest.raises(InputError, match="as its neighbours do"):
+        read(rows([f"32.1,{total}" for total in LOAD[:7].cumsum()]), "in", header="time,in kWh,out kWh")
 
 
 def test_a_short_rise_from_zero_gets_a_warning(read):
@@ -92,6 +98,11 @@ def test_uneven_logging_keeps_the_energy_at_every_step(read, seed):
     assert len(set(np.diff(edges)[1:-1])) == 1
     energy = (series * np.diff(edges) / 3600).cumsum()
     np.testing.assert_allclose(energy, np.interp(edges[1:], seconds, totals) - totals[0], atol=1e-6)
+
+
+def test_a_reading_that_is_logged_twice_counts_once(read):
+    with pytest.warns(DataWarning, match="line 4: .* repeats"):
+        assert read(rows([1, 2, 2, 4], [0, 3600, 3600, 7200]), unit="kWh", counter=True).tolist() == [1, 2]
 
 
 def test_refusals(read):

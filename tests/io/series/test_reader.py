@@ -32,6 +32,7 @@ SPELLINGS = {
     "zulu": ("time", lambda t: f"{t.tz_convert('UTC'):%Y-%m-%dT%H:%MZ}"),
     "utc in the header": ("time_utc", lambda t: f"{t.tz_convert('UTC'):%Y-%m-%d %H:%M}"),
     "abbreviation": ("time", lambda t: f"{t:%Y-%m-%d %H:%M %Z}"),
+    "abbreviation and offset": ("time", lambda t: f"{t:%Y-%m-%d %H:%M:%S %Z%z}"),
     "dots": ("Zeit", lambda t: f"{t:%d.%m.%y %H:%M} Uhr"),
     "dotted clock": ("aika", lambda t: f"{t.day}.{t.month}.{t.year} {t.hour}.{t:%M}"),
     "day first": ("time", lambda t: f"{t:%d/%m/%Y %H:%M}"),

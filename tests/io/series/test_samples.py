@@ -36,7 +36,7 @@ RIGHT = [
     (
         "home_assistant_energy.csv",
         {"unit": "kWh", "counter": True},
-        *("2024-06-13 00:00Z", 0.5, 360, np.repeat([0.6, 1.2, 0.3], 120)),
+        *("2024-06-13 00:00Z", 15, 12, np.repeat([0.6, 1.2, 0.3], 4)),
     ),
     (
         "home_assistant_power.csv",

@@ -92,6 +92,7 @@ def test_a_zip_of_several_files_needs_a_choice(read):
     with pytest.raises(InputError, match=r"files '0.csv', '1.csv'. Set sheet"):
         read(zipped(b"notes", CSV))
     check(read(zipped(b"notes", CSV), sheet="1.csv"))
+    check(read(zipped(zipped(b"notes", CSV), b"notes"), sheet="0.csv/1.csv"))
 
 
 UNIX = [int(time.timestamp()) for time in TIMES]

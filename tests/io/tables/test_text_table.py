@@ -68,6 +68,10 @@ def test_dialects_give_the_same_numbers(read, text):
     assert table.numbers(table.find("GRÖSSE")).tolist() == VALUES
 
 
+def test_a_comma_after_a_space_for_thousands_is_decimal(read):
+    assert read("n;kWh\n1;1 200,000\n2;1 200,100\n").numbers(1).tolist() == [1200, 1200.1]
+
+
 def test_one_column_with_decimal_commas(read):
     assert read("power\n1,5\n-2,25\n3\n").numbers(0).tolist() == [1.5, -2.25, 3]
 
