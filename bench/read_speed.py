@@ -4,7 +4,8 @@ Run: python -m bench.read_speed
 """
 
 import tempfile
-from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ import pandas as pd
 from bench.timing import markdown_table, timed
 from ivqnlp import read_series
 
-ROUNDS = 5
+ROUNDS = 7
+ENGINES = ("c", "pyarrow") if find_spec("pyarrow") else ("c",)
 ZONE = "Europe/Berlin"
 
 
@@ -43,24 +45,21 @@ def write_year(path: Path, layout: Layout) -> None:
     frame.to_csv(path, sep=layout.separator, decimal=layout.decimal)
 
 
-def with_pandas(path: Path, layout: Layout) -> "pd.Series[float]":
-    frame = pd.read_csv(path, sep=layout.separator, decimal=layout.decimal)
+def with_pandas(path: Path, layout: Layout, engine: str) -> "pd.Series[float]":
+    frame = pd.read_csv(path, sep=layout.separator, decimal=layout.decimal, engine=engine)
     times = pd.to_datetime(frame["time"], format=layout.time_format, utc="%z" in layout.time_format)
     return frame["load 0"].set_axis(times)
 
 
 def compare(path: Path, layout: Layout) -> list[str]:
     """The best time of each reader, taken in turns. Pandas is spared the clock changes."""
-    readers: list[Callable[[], pd.Series[float]]] = [
-        lambda: with_pandas(path, layout),
-        lambda: read_series(path, "load 0", timezone=layout.zone),
-    ]
-    rounds = [[timed(read) for read in readers] for _ in range(ROUNDS)]
-    (_, theirs), (_, ours) = rounds[0]
+    readers = [partial(read_series, path, "load 0", timezone=layout.zone)]
+    readers += [partial(with_pandas, path, layout, engine) for engine in ENGINES]
+    ours, theirs = readers[0](), readers[1]()
     np.testing.assert_allclose(ours, theirs, rtol=1e-14)
     assert ((ours.index if theirs.index.tz else ours.index.tz_localize(None)) == theirs.index).all()
-    pandas_s, own_s = (min(seconds for seconds, _ in runs) for runs in zip(*rounds, strict=True))
-    return [layout.name, f"{pandas_s:.2f}", f"{own_s:.2f}", f"{own_s / pandas_s:.1f}"]
+    own_s, *peers_s = np.min([[timed(read)[0] for read in readers] for _ in range(ROUNDS)], axis=0)
+    return [layout.name, f"{own_s:.2f}", *(f"{peer_s:.2f} ({own_s / peer_s:.1f}×)" for peer_s in peers_s)]
 
 
 def main() -> None:
@@ -70,7 +69,11 @@ def main() -> None:
             write_year(path := Path(folder, "year.csv"), layout)
             rows.append(compare(path, layout))
     print(f"A synthetic year at 1 min; pandas {pd.__version__}.\n")
-    print(markdown_table(["File", "pandas, s", "read_series, s", "Ratio"], rows))
+    print(
+        markdown_table(
+            ["File", "`read_series`, s", *(f"pandas, `{engine}` engine" for engine in ENGINES)], rows
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -11,28 +11,23 @@ from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import DataWarning
 from ivqnlp.io import clock
+from ivqnlp.io.case.feed_units import feed_conversion, quantity_of
 from ivqnlp.io.case.section import Section
 from ivqnlp.io.case.site import TABLE_OPTIONS
 from ivqnlp.io.series import resample
-from ivqnlp.io.series.conversion import Conversion, header_unit, unit_beside
+from ivqnlp.io.series.conversion import Conversion
 from ivqnlp.io.series.dated_table import DatedTable
 from ivqnlp.io.series.exporters.known import read_series_table
 from ivqnlp.io.series.opening import open_dated, value_column
 from ivqnlp.io.series.selection import select_channel, select_rows
 from ivqnlp.io.series.series_table import SeriesTable
 from ivqnlp.io.tables.table import Table, bare_name, fold
-from ivqnlp.io.tables.units import parse_unit, says_percent
-from ivqnlp.model.series import EXPORT_LIMIT_KW, NAMES, SERIES
+from ivqnlp.model.series import EXPORT_LIMIT_KW, NAMES
 
 _TIME_OPTIONS = ("timezone", "stamps", "day_first", "time_column", "year")
 FILE_KEYS = ("file", "fill", "where", *_TIME_OPTIONS, *TABLE_OPTIONS)
 _OWN_KEYS = ("column", "unit", "scale", "offset", "peak_kw", "start", "interpolate", "counter")
 _FOR_EVERY_FILE = ("timezone", "fill")
-_WANTED = {
-    "price": "a price, such as 'EUR/MWh'. Set unit",
-    "kW": "a power or an energy, such as 'kW'. Set unit",
-    "soc": "a fraction or '%'. Name another column",
-}
 # Only these are taken from a column of their name unasked. A case that was stored before a later series
 # existed must not begin to read a column that it has always ignored.
 _FOUND_BY_NAME = NAMES[: EXPORT_LIMIT_KW + 1]
@@ -162,9 +157,9 @@ class FeedReader:
             column = next((at + 1 for at, title in enumerate(table.names) if _is_named(title, name)), None)
         with section.blamed():
             at = value_column(table, column, source.time_columns if source else ())
-            conversion = _conversion(name, section, table, at)
+            conversion = feed_conversion(name, section, table, at)
             # Only a power can be a meter's total, so no other series is suspected of it.
-            counter = section.get("counter", None if _quantity(name) == "kW" else False)
+            counter = section.get("counter", None if quantity_of(name) == "kW" else False)
             source = source and source.of_column(at, conversion.unit, counter)
         return Feed(name, section, table=table, column=at, source=source, conversion=conversion)
 
@@ -184,30 +179,6 @@ class FeedReader:
                 source = open_dated(table, **section.pick(_TIME_OPTIONS))
                 self._opened[key] = (source.table if source else table), source
         return self._opened[key]
-
-
-def _quantity(name: str) -> str:
-    return SERIES[NAMES.index(name)].unit
-
-
-def _conversion(name: str, section: Section, table: Table, column: int) -> Conversion:
-    quantity, scaled = _quantity(name), "scale" in section
-    percent = "%" if quantity == "soc" and says_percent(table.names[column]) else None
-    unit = header_unit(table, column, section.get("unit"), scaled=scaled, named=percent)
-    conversion = Conversion(unit=unit, pv=name == "pv_kw", **section.pick(("scale", "offset", "peak_kw")))
-    if unit is not None and quantity != conversion.measure.quantity:
-        raise section.error(f"{table.label(column)} is in {unit!r}, but {name} is {_WANTED[quantity]}.")
-    if unit is None and not scaled and quantity == "soc":
-        values = table.numbers(column, allow_missing=True)
-        if (values > 1).any():
-            row = int((values > 1).argmax())
-            cause = f"{table.label(column)} holds {values[row]:g}, but {name} is a fraction."
-            raise table.error(row, f"{cause} Set unit to '%' if it is in percent.")
-    if unit is None and not scaled and (beside := unit_beside(table)):
-        stated = parse_unit(beside)
-        if stated.quantity == quantity and (stated.factor != 1.0 or stated.per_interval):
-            table.warn(0, f"a column of units says {beside!r}, but {name} was not converted. Set unit.")
-    return conversion
 
 
 def _is_named(title: str, series: str) -> bool:

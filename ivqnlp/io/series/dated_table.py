@@ -1,23 +1,23 @@
 """A table placed in time, from which checked series are cut."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats, Ints
-from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.errors import InputError
 from ivqnlp.io import clock
 from ivqnlp.io.series import counter_signs, counters, readings, selection
 from ivqnlp.io.series.conversion import Conversion
+from ivqnlp.io.series.gaps import filled, with_gaps
 from ivqnlp.io.series.series_table import SeriesTable
 from ivqnlp.io.series.timeline import Timeline
 from ivqnlp.io.tables.units import parse_unit
-from ivqnlp.model.forecast import MAX_STEPS
 
 FILLS = ("hold", "linear", "zero")
 _CLOCK_HINT = " If the clock changed here, set timezone."
@@ -96,9 +96,9 @@ class DatedTable:
             high += bool(high < len(values) and sound[high] and line.end[high - 1] == line.start[high])
         hours = np.maximum(line.end - line.start, 1) / clock.HOUR
         values = conversion.apply(self.table, column, line.rows, values, hours, inside)
-        edges, kept = self._with_gaps(values, low, high, first, last)
+        edges, kept = with_gaps(self.table, line, values, low, high, first, last)
         if np.isnan(kept).any():
-            kept = self._filled(column, edges, kept, values, fill)
+            kept = filled(self.table, line, column, edges, kept, values, fill)
         return edges, kept
 
     def _covered(self, first: int | None, last: int | None) -> tuple[int, int]:
@@ -119,10 +119,9 @@ class DatedTable:
 
     def _report_flaws(self, first: float, last: float, fill: str | None) -> None:
         line = self.timeline
-        first, last = (
-            (-np.inf if first == line.start[0] else first),
-            (np.inf if last == line.end[-1] else last),
-        )
+        # A flaw in a row that lies outside every interval counts when the window reaches that end.
+        first = -np.inf if first == line.start[0] else first
+        last = np.inf if last == line.end[-1] else last
         for flaw in line.flaws:
             rows = flaw.rows[(flaw.times > first) & (flaw.times <= last)]
             if len(rows) and (flaw.kind == "error" or (flaw.kind == "gap" and fill is None)):
@@ -177,53 +176,11 @@ class DatedTable:
                 "Add a column of end times, or set fill to 'hold'.",
             )
 
-    def _with_gaps(self, values: Floats, low: int, high: int, first: int, last: int) -> tuple[Ints, Floats]:
-        """Edges and values, with NaN for each step that is missing from the window."""
-        line = self.timeline
-        start, end = line.start[low:high], line.end[low:high]
-        following = np.r_[line.start[1:], line.end[-1]][low:high]
-        added = []
-        for at in np.flatnonzero((end < following) & (end < last)):
-            step, stop = end[at] - start[at], min(following[at], last)
-            begin = end[at] + max(first - end[at], 0) // step * step
-            if stop - begin > MAX_STEPS * step:
-                raise self.table.error(
-                    line.rows[low + at + 1], "the gap before this row is too long to fill."
-                )
-            added.append(np.arange(begin, stop, step))
-        starts = np.concatenate([start, *added])
-        order = np.argsort(starts)
-        kept = np.r_[values[low:high], np.full(len(starts) - len(start), np.nan)][order]
-        edges = np.r_[starts[order], max(end[-1], min(following[-1], last))]
-        before = int(end[0] <= first and end[0] < following[0])  # the window starts within a gap
-        return edges[before:], kept[before:]
-
-    def _filled(self, column: int, edges: Ints, kept: Floats, values: Floats, fill: str | None) -> Floats:
-        missing, known = np.isnan(kept), ~np.isnan(values)
-        times, line = edges[:-1][missing], self.timeline
-        before = np.searchsorted(line.start[known], times, "right") - 1
-        if fill != "zero" and (before[0] < 0 or (fill == "linear" and before[-1] == known.sum() - 1)):
-            raise self.table.error(
-                line.rows[0 if before[0] < 0 else -1],
-                f"{self.table.label(column)} has no value to fill a gap from. Narrow the window.",
-            )
-        if fill == "linear":
-            kept[missing] = np.interp(times, line.start[known], values[known])
-        else:
-            kept[missing] = values[known][before] if fill == "hold" else 0.0
-        warnings.warn(
-            f"{self.table.source}: filled {missing.sum()} missing step(s) of {self.table.label(column)} "
-            f"by {fill!r}, the first at {self._show(times[0])}.",
-            DataWarning,
-            3,
-        )
-        return kept
-
     def _show(self, instant: int) -> str:
         return clock.show(instant, self.zone)
 
 
-def _shared(start: Ints) -> Any:
+def _shared(start: Ints) -> NDArray[np.bool_]:
     """Which rows have the same time as another."""
     same = np.diff(start) == 0
     return np.r_[same, False] | np.r_[False, same]

@@ -64,10 +64,16 @@ def into_year(
 
 
 def _is_typical(years: Ints, mmdd: Ints) -> bool:
-    """Whether the dates run on through one year's calendar while the year jumps between months."""
-    jumps = np.diff(years) != 0
-    onward = (np.diff(mmdd) > 0).all() or (np.diff(mmdd) < 0).all()
-    return bool(onward and jumps.any() and (np.abs(np.diff(mmdd // 100))[jumps] == 1).all())
+    """Whether each month is of one year, and some month's last day is followed by a first of another year."""
+    months = np.unique(mmdd // 100 * 10_000 + years)
+    if len(set(months // 10_000)) < len(months):
+        return False
+    order = np.argsort(mmdd, kind="stable")
+    joins = (np.diff(mmdd[order] // 100) == 1) & (mmdd[order][:-1] % 100 >= 28) & (mmdd[order][1:] % 100 == 1)
+    jumps = np.diff(years[order])[joins]
+    # Twelve months from July to June also jump once, by a year, but they pass New Year in the file's order.
+    passes_new_year = (np.abs(np.diff(mmdd // 100)) == 11).any() and np.ptp(years) == 1
+    return bool(jumps.any()) and not (passes_new_year and jumps[jumps != 0].tolist() == [-1])
 
 
 def _in_standard_time(table: SeriesTable, times: RowTimes, zone: tzinfo, dates: Ints) -> RowTimes:

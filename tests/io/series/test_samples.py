@@ -36,7 +36,7 @@ RIGHT = [
     (
         "home_assistant_energy.csv",
         {"unit": "kWh", "counter": True},
-        *("2024-06-13 00:00Z", 15, 12, np.repeat([0.6, 1.2, 0.3], 4)),
+        *("2024-06-13 00:00Z", 30, 6, np.repeat([0.6, 1.2, 0.3], 2)),
     ),
     (
         "home_assistant_power.csv",

@@ -89,3 +89,17 @@ def test_new_year_is_no_typical_year(read):
 def test_a_year_is_a_whole_number(read, year):
     with pytest.raises(InputError, match="year"):
         read(["2024-01-13 00:00,1", "2024-01-13 01:00,2"], year=year)
+
+
+def test_a_typical_year_that_was_sorted_by_date_is_still_one(read):
+    rows = sorted(f"{typical(time)},{at % 7}" for at, time in enumerate(LATE_WINTER))
+    with pytest.raises(InputError, match="typical year"):
+        read(rows, fill="zero")
+    with pytest.warns(DataWarning, match="out of order"):
+        assert read(rows, year=2023).tolist() == [at % 7 for at in range(len(LATE_WINTER))]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_july_to_june_is_no_typical_year(read, order):
+    days = pd.date_range("2022-07-01", "2023-06-30")
+    assert list(read([f"{day},1" for day in days][::order]).index) == list(days)
