@@ -176,7 +176,7 @@ class FeedReader:
             if key not in self._opened:
                 table = select_rows(self._files[file], section.get("where"))
                 table = select_channel(table, section.get("column")) if one_channel else table
-                source = open_dated(table, **section.pick(_TIME_OPTIONS))
+                source = open_dated(table, may_be_undated=True, **section.pick(_TIME_OPTIONS))
                 self._opened[key] = (source.table if source else table), source
         return self._opened[key]
 

@@ -60,7 +60,9 @@ def _horizon(section: Section, feeds: list[Feed], step_h: float | None) -> _Hori
     if empty := [feed.name for feed in feeds if feed.steps == 0]:
         raise section.error(f"{empty[0]} is empty. A horizon needs at least one step.")
     if steps is None and not dated:
-        raise section.error("step_min is missing, and no column of dates gives the steps. Add it.")
+        raise section.error(
+            "step_min is missing, and no column of dates gives the steps. Add it, or set year."
+        )
     if steps is not None and not steps.ndim and counts and last is None:
         steps = np.full(counts[0], steps)
     if steps is not None and steps.ndim:
@@ -146,7 +148,8 @@ def _on_steps(feeds: dict[str, Feed], horizon: _Horizon) -> dict[str, Floats]:
     for name, feed in feeds.items():
         if feed.steps not in (None, steps):
             raise feed.section.error(
-                f"{name} has {feed.steps} values and no dates, for {steps} steps. Give one per step."
+                f"{name} has {feed.steps} values and no dates, for {steps} steps. Give one per step, "
+                "or set year if its dates only lack that."
             )
         if feed.source and "start" not in feed.section:
             if not horizon.dated:

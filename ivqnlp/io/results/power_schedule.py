@@ -57,7 +57,7 @@ def read_power_schedule(
     table = select_channel(read_series_table(path, **table_options), column)
     zone = forecast.start.tzinfo if forecast.start else None
     time_options = {"timezone": zone} | time_options
-    source = open_dated(table, **time_options)
+    source = open_dated(table, may_be_undated=True, **time_options)
     table, times = (source.table, source.time_columns) if source else (table, ())
     named = {bare_name(name).replace(" ", "_"): at for at, name in enumerate(table.names)}
     if column is None:

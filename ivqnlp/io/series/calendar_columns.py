@@ -24,6 +24,7 @@ _YEAR, _MONTH, _DAY, _DAY_OF_YEAR, _SECOND = map(
         "seconds?",
     ),
 )
+_HOUR_OF_YEAR = re.compile(r"hours?( ?of ?(the )?year)?|hoy")
 # Loggers name their column of HHMM after its zone.
 _HHMM = re.compile(r"(time|hhmm|hour ?minute|utc|gmt|[a-z]{1,2}st)( \(.*\))?")
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:]*( ?[AP]M)?", re.I)
@@ -33,7 +34,7 @@ def calendar_times(table: Table, columns: list[int], year: int | None) -> RowTim
     """None if `columns` give no date so. `year` is the user's, which a day of the year may need."""
     days = _days(table, columns, year)
     if days is None:
-        return None
+        return None if year is None else _hours_of_year(table, columns)
     others = [at for at in columns if at not in days.columns]
     if (second := named(table, others, _SECOND)) is not None:
         days = _later(days, second, table.numbers(second) * clock.SECOND)
@@ -72,6 +73,19 @@ def _days(table: Table, columns: list[int], year: int | None) -> RowTimes | None
         row = int(wrong.argmax())
         raise table.error(row, f"{_years(firsts)[row]} has no day {numbers[row]:g}. Check it, and the year.")
     return RowTimes(Stamps(local, np.full(len(local), np.nan)), used, has_year=of_year is not None)
+
+
+def _hours_of_year(table: Table, columns: list[int]) -> RowTimes | None:
+    """Hours that count from 0 or 1 on New Year's Day, through a year of 365 days unless they go beyond."""
+    if (at := named(table, columns, _HOUR_OF_YEAR)) is None:
+        return None
+    hours = table.numbers(at)
+    if hours.min() not in (0, 1) or hours.max() - hours.min() >= 366 * 24:
+        raise table.error(0, f"{table.label(at)} does not count through one year from 0 or 1. Give dates.")
+    hours = hours - hours.min()
+    first = _new_years(np.array([ANY_LEAP_YEAR + (hours.max() < 365 * 24)]))
+    local = first + np.rint(hours * clock.HOUR).astype(np.int64)
+    return RowTimes(Stamps(local, np.full(len(local), np.nan)), (at,), has_year=False)
 
 
 def _whole(table: Table, column: int) -> "pd.Series[str]":

@@ -24,8 +24,12 @@ def open_dated(
     day_first: bool | None = None,
     time_column: Any = None,
     year: int | None = None,
+    may_be_undated: bool = False,
 ) -> DatedTable | None:
-    """Place a table in time, with the options of `read_series`. None if it is just a row for each step."""
+    """Place a table in time, with the options of `read_series`. None if it is just a row for each step.
+
+    For a caller that can use such rows (`may_be_undated`), dates with no year are passed over.
+    """
     zone = clock.find_zone(timezone)
     if stamps is not None:
         check.choice("stamps", stamps, ("start", "end"))
@@ -35,10 +39,16 @@ def open_dated(
         check.number("year", check.count("year", year), at_least=clock.YEARS[0], at_most=clock.YEARS[1])
     if time_column is False:
         return None
-    if time_column is None:
-        table = from_wide(table)
+    # Naming the column of dates is the way to say that numbered columns are homes, and not periods.
+    long = from_wide(table, may_be_numbered=time_column is None)
+    if long is not table and time_column is not None and not isinstance(time_column, list | tuple):
+        time_column = [table.names[table.find(time_column)] or 1, len(long.names) - 1]
+    table = long
     times = find_times(table, time_column, day_first, year, zone)
     if times is None:
+        return None
+    if year is None and not times.has_year and may_be_undated:
+        table.warn(0, "the dates have no year, so took a row for each step. Set year to use them.")
         return None
     if table.marks_end:
         times = dataclasses.replace(times, marks_end=True)

@@ -75,7 +75,8 @@ def read_series(
     )
     if source is None:
         raise InputError(
-            f"{path} has no column of dates among {table.listing()}. Add one, or set time_column."
+            f"{path} has no column of dates among {table.listing()}. Add one, set time_column, "
+            "or set year if a column counts its hours."
         )
     at = value_column(source.table, column, source.time_columns)
     if unit is not None or counter:

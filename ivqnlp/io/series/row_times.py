@@ -36,7 +36,7 @@ class RowTimes:
         ends: The clock at each row's end, where the table gives it as well as the start.
         marks_end: Whether the table says that `stamps` are the ends of their intervals.
         zone: The zone that the file states.
-        has_year: If not, the dates are in `ANY_LEAP_YEAR`.
+        has_year: If not, only their months and days count.
     """
 
     stamps: Stamps

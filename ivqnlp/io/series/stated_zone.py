@@ -1,11 +1,14 @@
 """The time zone that a file states, in the names of its columns of times or in the lines above them."""
 
 import contextlib
+import itertools
 import re
+from collections.abc import Iterator
 from datetime import UTC, timedelta, timezone, tzinfo
 
 from ivqnlp.errors import InputError
 from ivqnlp.io import clock
+from ivqnlp.io.tables.dialect import is_value, split
 from ivqnlp.io.tables.table import Table, fold
 
 _CHANGING_ZONES = {"cet/cest": "Europe/Brussels", "eet/eest": "Europe/Athens", "wet/west": "Europe/Lisbon"}
@@ -24,7 +27,7 @@ def stated_zone(table: Table, time_columns: tuple[int, ...], asked: tzinfo | Non
     """`asked` is the user's zone. It settles names that stand for a fixed offset or for the local clock."""
     if zone := _in_words(" ".join(table.names[at] for at in time_columns)):
         return zone
-    for line in table.preamble:
+    for line in (*_paired(table), *table.preamble):
         statement = _STATEMENT.search(line)
         if statement and (zone := _in_statement(table, statement[1].strip(" \t,;|\"'."), asked)):
             return zone
@@ -35,6 +38,14 @@ def stated_zone(table: Table, time_columns: tuple[int, ...], asked: tzinfo | Non
         for line in titles
     )
     return next(filter(None, (_in_words(name[1] or name[2]) for name in named if name)), None)
+
+
+def _paired(table: Table) -> Iterator[str]:
+    """Each name with its value, where a row of names above the table has a row of values below it."""
+    rows = [split(line, table.separator) for line in table.preamble]
+    for names, values in itertools.pairwise(rows):
+        if len(names) == len(values) and sum(map(bool, names)) > 2 and not any(map(is_value, names)):
+            yield from map("{}: {}".format, names, values)
 
 
 def _in_words(text: str) -> tzinfo | None:

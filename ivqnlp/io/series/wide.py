@@ -20,10 +20,10 @@ _HOUR_WORD = re.compile(r"\b(h|he|hr|hour|stunde|ora|hora|heure|uur)\b")
 _FEWEST_CLOCKS, _FEWEST_NUMBERS = 6, 23
 
 
-def from_wide(table: SeriesTable) -> SeriesTable:
+def from_wide(table: SeriesTable, *, may_be_numbered: bool) -> SeriesTable:
     """Such a table with a row for each interval, and any other table as it is."""
     clocks = _labelled(table, _CLOCK_LABEL)
-    labels = clocks if len(clocks) >= _FEWEST_CLOCKS else _numbered(table)
+    labels = clocks if len(clocks) >= _FEWEST_CLOCKS else _numbered(table) if may_be_numbered else {}
     others = [at for at in range(len(table.names)) if at not in labels]
     # Beside a time of day, numbered columns are homes or meters.
     if not labels or (labels is not clocks and any(_tells_time_of_day(table, at) for at in others)):

@@ -2,9 +2,11 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Callable
 
 from ivqnlp._support import validation as check
+from ivqnlp.errors import DataWarning
 from ivqnlp.io.tables import decoding, numerals, packing, parquet, records
 from ivqnlp.io.tables.delimited import parse_delimited
 from ivqnlp.io.tables.dialect import SEPARATORS
@@ -39,11 +41,13 @@ def read_table(
     source = str(path)
     content, sheet = packing.unpack(source, decoding.read_bytes(path), sheet)
     if decoding.is_workbook(content):
-        table = parse_workbook(source, content, sheet, decimal)
+        table, sheet = parse_workbook(source, content, sheet, decimal), None
     elif parquet.is_parquet(content):
         table = parquet.parse_parquet(source, content)
     elif records.is_json(text := decoding.decode(source, content, encoding)):
-        table = records.parse_json(source, text, sheet)
+        table, sheet = records.parse_json(source, text, sheet), None
     else:
         table = parse_text(source, text, separator, decimal)
+    if sheet is not None:
+        warnings.warn(f"{source} has only one table, so sheet {sheet!r} was not used.", DataWarning, 2)
     return dataclasses.replace(table, decimal=decimal)

@@ -77,6 +77,16 @@ def test_a_typical_year_in_the_year_of_the_case(forecast):
     assert read.pv_kw.tolist() == [3]
 
 
+def test_dates_with_no_year_remain_a_row_for_each_step(forecast):
+    table = "Month,Day,Hour,load\n7,1,0,2\n7,1,1,3"
+    with pytest.warns(DataWarning, match="no year, so took a row for each step"):
+        read = forecast('file = "table.csv"', "step_min = 30", "pv_kw = 0", table=table)
+    assert (read.start, read.load_kw.tolist()) == (None, [2, 3])
+    assert (
+        forecast('file = "table.csv"', "year = 2025", table=table).start.isoformat() == "2025-07-01T00:00:00"
+    )
+
+
 LIMITS = """time,Least (%),most,charge [W],discharge,trip kWh
 2024-01-13 00:00,20,90 %,3000,inf,0
 2024-01-13 00:30,80,100 %,0,0,4

@@ -110,6 +110,17 @@ def test_a_row_a_day_with_room_for_the_longest(read, day):
         check(read(rows, header=header, timezone=ZONE), times)
 
 
+def test_naming_the_dates_of_a_wide_table(read):
+    rows = [",".join([f"2024-01-{13 + day}", *map(str, range(48 * day, 48 * day + 48))]) for day in range(3)]
+    series = read(rows, header=",".join(["day", *LABELS["starts"]]), time_column="day")
+    check(series, steps(DAYS["winter"], 30).tz_localize(None))
+    assert read(rows, "2", header=",".join(["day", *LABELS["numbers"]]), time_column="day").tolist() == [
+        1,
+        49,
+        97,
+    ]
+
+
 def test_numbered_homes_beside_a_time_are_no_intervals(read):
     header = ",".join(["time", *map(str, range(1, 25))])
     rows = [",".join([f"2024-01-13 0{hour}:00", *map(str, range(hour, hour + 24))]) for hour in range(3)]

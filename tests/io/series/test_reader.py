@@ -367,10 +367,12 @@ def test_rows_of_one_date_are_not_one_value(read):
         ("Time zone: (UTC+01:00) Amsterdam, Berlin", 0),
         ("Exported 2024-07-20 08:00 (UTC)", 0),
         ("Bidding zone: 1", 0),
+        ("latitude,utc_offset_seconds,timezone,timezone_abbreviation\n52.5,0,GMT,GMT\n", 2),
+        ("latitude,utc_offset_seconds,timezone,timezone_abbreviation\n52.5,3600,Europe/London,GMT+1\n", 1),
     ],
 )
 def test_a_zone_above_the_header(read, title, hour_in_berlin):
-    rows = ["2024-07-13 00:00,1", "2024-07-13 01:00,2"]
+    rows = [f"2024-07-13 0{hour}:00,1" for hour in range(6)]
     series = read(rows, header=f"{title}\ntime,value", timezone=BERLIN)
     assert series.index[0] == pd.Timestamp(2024, 7, 13, hour_in_berlin, tz=BERLIN)
 

@@ -78,6 +78,16 @@ def test_a_day_of_the_year_depends_on_the_year(read, year, date):
         read(rows, header="DOY,HHMM,value")
 
 
+@pytest.mark.parametrize("first", [0, 1])
+def test_hours_of_the_year(read, first):
+    rows = [f"{at + first},{at // 24}" for at in range(8760)]
+    series = read(rows, header="Hour,kW", year=2025)
+    assert series.tolist() == (series.index.dayofyear - 1).tolist()
+    assert series.index[-1] == pd.Timestamp("2025-12-31 23:00")
+    with pytest.raises(InputError, match="set year"):
+        read(rows, header="Hour,kW")
+
+
 def test_new_year_is_no_typical_year(read):
     rows = ["2019-12-31 23:00,1", "2020-01-01 00:00,2"]
     assert [time.year for time in read(rows).index] == [2019, 2020]

@@ -95,6 +95,11 @@ def test_a_zip_of_several_files_needs_a_choice(read):
     check(read(zipped(zipped(b"notes", CSV), b"notes"), sheet="0.csv/1.csv"))
 
 
+def test_a_sheet_that_chooses_nothing_says_so(read):
+    with pytest.warns(DataWarning, match="sheet 'prices' was not used"):
+        check(read(CSV, sheet="prices"))
+
+
 UNIX = [int(time.timestamp()) for time in TIMES]
 DOCUMENTS = {
     "lines": "\n".join(map(json.dumps, RECORDS)),
