@@ -82,7 +82,7 @@ def test_a_day_of_the_year_depends_on_the_year(read, year, date):
 def test_hours_of_the_year(read, first):
     rows = [f"{at + first},{at // 24}" for at in range(8760)]
     series = read(rows, header="Hour,kW", year=2025)
-    assert series.tolist() == (series.index.dayofyear - 1).tolist()
+    assert series.tolist() == (series.index.day_of_year - 1).tolist()
     assert series.index[-1] == pd.Timestamp("2025-12-31 23:00")
     with pytest.raises(InputError, match="set year"):
         read(rows, header="Hour,kW")
