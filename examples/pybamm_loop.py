@@ -24,7 +24,7 @@ SAMPLES = 31  # in each step
 INITIAL_SOC = 0.5
 
 
-class ScaledSite:
+class PybammCell:
     """One isothermal Doyle-Fuller-Newman cell with the Chen2020 parameters. It starts full."""
 
     def __init__(self, mode: str, cut_offs_v: tuple[float, float], celsius: float = 25.0) -> None:
@@ -57,15 +57,18 @@ class ScaledSite:
         return solution["Discharge capacity [A.h]"].entries, solution["Voltage [V]"].entries
 
 
+def sweep(current_a: float, celsius: float = 25.0) -> tuple[np.ndarray, np.ndarray]:
+    """Ah drawn and volts, from one cut-off to the other at constant current."""
+    plant = PybammCell("current", (2.7, 4.25), celsius)
+    if current_a < 0:
+        plant.hold(0.25, 24)
+        plant.hold(0.0, 2)
+    return plant.hold(current_a, 6 / abs(current_a), samples=400)
+
+
 def rate_test() -> iv.Cell:
     """The cell as a cycler would find it."""
-    sweeps = []
-    for current_a in (-3.5, -1.5, -0.25, 0.25, 1.5, 3.0, 5.0):
-        plant = ScaledSite("current", (2.7, 4.25))
-        if current_a < 0:
-            plant.hold(0.25, 24)
-            plant.hold(0.0, 2)
-        sweeps.append((current_a, *plant.hold(current_a, 6 / abs(current_a), samples=400)))
+    sweeps = [(amps, *sweep(amps)) for amps in (-3.5, -1.5, -0.25, 0.25, 1.5, 3.0, 5.0)]
     full_ah = max(drawn.max() for _, drawn, _ in sweeps)
     surface = iv.fit_voltage([iv.Curve(amps, full_ah - drawn, volts) for amps, drawn, volts in sweeps])
     return iv.Cell(surface, full_ah, MIN_V, MAX_V, 3.7, 3.5, 5.0)
@@ -81,7 +84,7 @@ def prices() -> iv.Forecast:
 def close_the_loop(cell: iv.Cell, rated_kw: float, celsius: float) -> str:
     site = iv.Site(iv.Battery(cell, CELLS), iv.converters.sunny_boy_storage(rated_kw))
     controller, forecast = iv.Controller(site, end=iv.EndSoc(INITIAL_SOC)), prices()
-    plant = ScaledSite("power", (2.3, 4.4), celsius)  # no protection, so that every overshoot shows
+    plant = PybammCell("power", (2.3, 4.4), celsius)  # no protection, so that every overshoot shows
     for _ in range(2000):
         drawn_ah, _ = plant.hold(2.0, 0.05, samples=2)
         if drawn_ah[-1] >= (1 - INITIAL_SOC) * cell.capacity_ah:

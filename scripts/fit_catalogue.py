@@ -15,13 +15,16 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 from scipy.io import loadmat
 
-from ivqnlp.fitting.curves import Curve, by_rate
-from ivqnlp.fitting.voltage import charge_span, fit_voltage, rms_error_v
+from ivqnlp.fitting.curves import Curve, by_rate, charge_span
+from ivqnlp.fitting.errors import rms_error_v, tail_excess_v
+from ivqnlp.fitting.temperatures import by_temperature
+from ivqnlp.fitting.voltage import fit_voltage
 from ivqnlp.io.cell_file import write_cell
 from ivqnlp.io.cycler.reader import read_curves
 from ivqnlp.model.cell import Cell
 
 ROOT = Path(__file__).resolve().parents[1]
+UNITS = {"time_unit": "s", "current_unit": "A", "voltage_unit": "V"}
 
 
 def leaf_curves(data: Path) -> list[Curve]:
@@ -30,15 +33,20 @@ def leaf_curves(data: Path) -> list[Curve]:
 
 def a123_curves(data: Path) -> list[Curve]:
     slow = _matlab(data / "a123" / "A002_02_OCV_P25.mat")["OCVData"]
-    cycle = _matlab(data / "a123" / "A002_CCCV_1C_2.mat")["DYNData"]
-    fast = [_matlab(data / "a123" / f"A002_CCCV_{rate}C.mat")["Data"] for rate in (1, 2, 3, 4)]
-    runs = [slow["script1"], slow["script3"], *cycle.values(), *fast]
-    return read_curves([np.c_[run["time"], run["current"], run["voltage"]] for run in runs])
+    sweeps = [
+        np.c_[run["time"], run["current"], run["voltage"]] for run in (slow["script1"], slow["script3"])
+    ]
+    fast = [data / "a123" / f"A002_CCCV_{rate}.mat" for rate in ("1C_2", "1C", "2C", "3C", "4C")]
+    return read_curves([*sweeps, *fast], temperature_c=25, **UNITS)
 
 
 def lg_curves(data: Path) -> list[Curve]:
-    runs = _matlab(data / "lgm50" / "LGM50_5Ah_RateTest.mat")["LGM50_5Ah_RateTest"]["T25"].values()
-    return read_curves([np.c_[run["timeVec"], run["currVec"], run["volVec"]] for run in runs])
+    path = data / "lgm50" / "LGM50_5Ah_RateTest.mat"
+    return [
+        curve
+        for celsius in (0, 10, 25, 45)
+        for curve in read_curves(path, sheet=f"T{celsius}", temperature_c=celsius, **UNITS)
+    ]
 
 
 class Entry(NamedTuple):
@@ -47,6 +55,11 @@ class Entry(NamedTuple):
     judged_soc: tuple[float, float]
     credit: str
     smoothing: float = 1.0
+    charge_derating: tuple[tuple[float, float], ...] = ()
+
+    def fit(self, curves: list[Curve]) -> Cell:
+        voltage = fit_voltage(curves, smoothing=self.smoothing)
+        return Cell(voltage, *self.limits, charge_derating=self.charge_derating)
 
 
 CATALOGUE = {
@@ -68,6 +81,7 @@ CATALOGUE = {
         (4.94, 2.5, 4.2, 3.7, 1.67, 5.0),
         (0.05, 0.95),
         "W. D. Widanage (WMG), github.com/WDWidanage/Simscape-Battery-Library, MIT licence",
+        charge_derating=((0.0, 0.0), (0.0, 1.0)),  # It was never charged below 0 °C, where lithium plates.
     ),
 }
 
@@ -82,6 +96,7 @@ def curve_errors_mv(cell: Cell, curves: list[Curve], judged_soc: tuple[float, fl
     return {what: 1000 * rms_error_v(cell.voltage, group, low, high) for what, group in groups.items()} | {
         "each logged sample alike": 1000 * _rms(np.concatenate(samples)),
         "below 5 % SOC": 1000 * rms_error_v(cell.voltage, curves, 0.0, 0.05 * cell.capacity_ah),
+        "the most that a tail lies above": 1000 * tail_excess_v(cell.voltage, curves),
     }
 
 
@@ -123,16 +138,17 @@ def main() -> None:
         parser.error(f"{args.data} is not a folder. docs/cells.md says where to get the data.")
     for name, entry in CATALOGUE.items():
         curves = entry.curves(args.data)
-        cell = Cell(fit_voltage(curves, smoothing=entry.smoothing), *entry.limits)
+        cell = entry.fit(curves)
         write_cell(cell, args.out / f"{name}.json", source=f"Fitted to measurements by {entry.credit}")
 
-        print(f"{name}, {len(curves)} curves: RMS error in mV")
-        errors = curve_errors_mv(cell, curves, entry.judged_soc)
-        if name == "nissan_leaf_2013":
-            errors |= pulse_errors_mv(cell, args.data, charge_span(curves)[1])
-        if name == "a123_26650":
-            errors["drive cycle"] = drive_cycle_error_mv(cell, args.data)
-        print(*(f"{error:8.1f}  {what}" for what, error in errors.items()), sep="\n")
+        for celsius, group in by_temperature(curves).items():
+            print(f"{name} at {celsius:g} °C, {len(group)} curves: RMS error in mV")
+            errors = curve_errors_mv(cell.at(celsius), group, entry.judged_soc)
+            if name == "nissan_leaf_2013":
+                errors |= pulse_errors_mv(cell, args.data, charge_span(curves)[1])
+            if name == "a123_26650":
+                errors["drive cycle"] = drive_cycle_error_mv(cell, args.data)
+            print(*(f"{error:8.1f}  {what}" for what, error in errors.items()), sep="\n")
 
 
 def _matlab(path: Path) -> dict[str, Any]:

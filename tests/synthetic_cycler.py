@@ -76,3 +76,16 @@ def assert_true_to_the_cell(found, currents_a=(2.5, -2.5, 10.0, -2.5), tolerance
         past_knee = curve.charge_ah > 0.75
         true_v = voltage(curve.charge_ah, curve.current_a)
         np.testing.assert_allclose(curve.voltage_v[past_knee], true_v[past_knee], atol=tolerance_v)
+
+
+def cold_factor(temperature_c, j_per_mol=20e3):
+    """Arrhenius' law, from 25 °C."""
+    return np.exp(j_per_mol / 8.314462618 * (1 / (temperature_c + 273.15) - 1 / 298.15))
+
+
+def cold_rate_test(temperature_c):
+    """The rate test with its drop scaled, and a case that warms by 1 °C for each ampere as a run goes on."""
+    log = rate_test()
+    warming = abs(log.current_a) * np.minimum(log.step_s / 1200, 1.0)
+    extra_v = (cold_factor(temperature_c) - 1) * OHM * log.current_a
+    return log.assign(voltage_v=log.voltage_v - extra_v, temperature_c=temperature_c + warming)

@@ -20,6 +20,13 @@ def _column(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
+def _points(text: str) -> list[list[float]]:
+    try:
+        return [[float(number) for number in point.split(":")] for point in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError("give °C:share for each point, such as 0:0,10:1") from None
+
+
 _COLUMN = {"type": _column, "metavar": "COLUMN", "help": "a name, or a number from 1"}
 _READING: dict[str, dict[str, Any]] = {
     "time_column": _COLUMN,
@@ -32,7 +39,9 @@ _READING: dict[str, dict[str, Any]] = {
     "align": {"choices": ("auto", "full", "empty"), "default": "auto", "help": "the end that all runs reach"},
     "encoding": {"help": "such as cp1250"},
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "'.' or ','"},
-    "sheet": {"help": "of an xlsx workbook"},
+    "sheet": {"help": "of an xlsx workbook, or a struct of a MATLAB file"},
+    "temperature_c": {"type": float, "nargs": "+", "metavar": "C", "help": "of all files, or of each"},
+    "temperature_column": _COLUMN,
 }
 _LIMITS = {
     "capacity_ah": "the charge from the emptiest point to the fullest",
@@ -42,16 +51,20 @@ _LIMITS = {
     "max_charge_current_a": "the fastest measured",
     "max_discharge_current_a": "the fastest measured",
 }
+_DERATINGS = ("charge_derating", "discharge_derating")
 _UNMEASURED_SHARE = 0.4  # of the other direction's current, as the limit of a direction with no curve
 # Whole words only, so that a file's name stays as it is; plain words only where they name an option.
 _OPTION = re.compile(
-    rf"(?<![^ (])({'|'.join(name for name in [*_READING, *_LIMITS] if '_' in name)}|align)(?=[ ,)]|\.(?: |$))"
+    rf"(?<![^ (])({'|'.join(name for name in [*_READING, *_LIMITS, *_DERATINGS] if '_' in name)}|align)"
+    r"(?=[ ,)\[]|\.(?: |$))"
     r"|(?<=Set )(decimal|sheet)\b"
 )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="exports of one cell: CSV, text or xlsx")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="exports of one cell: CSV, text, xlsx, MATLAB or ndax"
+    )
     parser.add_argument(
         "--out", required=True, type=Path, metavar="CELL.json", help="the picture goes beside it, as CELL.png"
     )
@@ -60,12 +73,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     limits = parser.add_argument_group("the cell's limits")
     for name, default in _LIMITS.items():
         limits.add_argument(_flag(name), type=float, metavar="X", help=f"default: {default}")
+    for name in _DERATINGS:
+        limits.add_argument(
+            _flag(name),
+            type=_points,
+            default=(),
+            metavar="C:SHARE,...",
+            help="the share of the current limit by temperature, such as 0:0,10:1",
+        )
     reading = parser.add_argument_group("reading the files (by default, found from their content)")
     for name, settings in _READING.items():
         reading.add_argument(_flag(name), **settings)
 
 
 def run(args: argparse.Namespace) -> int:
+    from ivqnlp.cli.fit_report import print_errors, print_margins
+    from ivqnlp.fitting.temperatures import by_temperature
     from ivqnlp.fitting.voltage import fit_voltage
     from ivqnlp.io.atomic import atomic_path, check_output_folder
     from ivqnlp.io.cell_file import write_cell
@@ -78,28 +101,40 @@ def run(args: argparse.Namespace) -> int:
     check_output_folder(args.out.parent, args.out.name, picture.name)
     with _options_as_flags():
         curves = read_curves(args.files, **{name: getattr(args, name) for name in _READING})
-        cell = _cell(fit_voltage(curves, method=args.method, smoothing=args.smoothing), curves, args)
+        voltage = fit_voltage(curves, method=args.method, smoothing=args.smoothing)
+        groups = by_temperature(curves)
+        cell = _cell(voltage, groups, args)
 
     with atomic_path(picture) as temporary:
         plot_fit(cell, curves).savefig(temporary)
         write_cell(cell, args.out, source=f"Fitted to {', '.join(Path(name).name for name in args.files)}")
-    _print_errors(cell, curves)
-    print("\nLimits (check those not given against the datasheet):")
+    for celsius, group in groups.items():
+        print_errors(cell.at(celsius), group)
+        print_margins(cell.at(celsius), group)
+        print()
+    print(f"Limits at {voltage.temperature_c:g} °C (check those not given against the datasheet):")
     for name in _LIMITS:
         print(f"  {_flag(name):26}{getattr(cell, name):g}")
+    if len(groups) > 1 and not cell.charge_derating:
+        print("Charging is allowed in frost too. --charge-derating 0:0,10:1 forbids that.")
     print(f"\nWrote {args.out} and {picture}")
     return 0
 
 
-def _cell(voltage: "VoltageSurface", curves: "list[Curve]", args: argparse.Namespace) -> "Cell":
-    from ivqnlp.fitting.voltage import charge_span
+def _cell(voltage: "VoltageSurface", groups: "dict[float, list[Curve]]", args: argparse.Namespace) -> "Cell":
+    """The limits that were not given come from the runs nearest to the surface's own temperature."""
+    import numpy as np
+
+    from ivqnlp.fitting.curves import charge_span
     from ivqnlp.model.cell import Cell
     from ivqnlp.model.derived_surfaces import mean_ocv
 
+    curves = groups[min(groups, key=lambda celsius: abs(celsius - voltage.temperature_c))]
     currents = [curve.current_a for curve in curves]
     unmeasured_a = _UNMEASURED_SHARE * max(map(abs, currents))
-    full_ah = charge_span(curves)[1]
-    highest_v = max(curve.voltage_v.max() for curve in curves)
+    fulls_ah = [charge_span(group)[1] for group in groups.values()]
+    full_ah = float(np.interp(voltage.temperature_c, list(groups), fulls_ah))
+    highest_v = max(np.median(c.tail.voltage_v) if c.tail else c.voltage_v.max() for c in curves)
     if min(currents) >= 0.0:  # discharges never reach the voltage of a full cell at rest
         highest_v = voltage(full_ah, 0.0)
     found = {
@@ -110,24 +145,9 @@ def _cell(voltage: "VoltageSurface", curves: "list[Curve]", args: argparse.Names
         "max_charge_current_a": -min(currents) if min(currents) < 0.0 else unmeasured_a,
         "max_discharge_current_a": max(currents) if max(currents) > 0.0 else unmeasured_a,
     }
-    given = {name: getattr(args, name) for name in _LIMITS if getattr(args, name) is not None}
-    return Cell(voltage, **{name: float(f"{value:.4g}") for name, value in found.items()} | given)
-
-
-def _print_errors(cell: "Cell", curves: "list[Curve]") -> None:
-    from ivqnlp.fitting.voltage import rms_error_v
-
-    def errors(chosen: "list[Curve]") -> str:
-        spans = cell.capacity_ah * 0.05, cell.capacity_ah * 0.95
-        inner, whole = (rms_error_v(cell.voltage, chosen, *span) for span in (spans, (0.0, cell.capacity_ah)))
-        return f"{1000 * inner:9.1f}{1000 * whole:9.1f}".replace("nan", "  -")
-
-    print(f"{'RMS error, mV':>48}")
-    print("Current, A  From, Ah    To, Ah   5-95 %  0-100 %  Curve (discharge is positive)")
-    for curve in sorted(curves, key=lambda curve: float(f"{curve.current_a:.3g}")):
-        first, last = curve.charge_ah[[0, -1]]
-        print(f"{curve.current_a:10.4g}{first:10.4g}{last:10.4g}{errors([curve])}  {Path(curve.label).name}")
-    print(f"{'All':>30}{errors(curves)}")
+    given = {name: getattr(args, name) for name in (*_LIMITS, *_DERATINGS) if getattr(args, name) is not None}
+    rounded: dict[str, Any] = {name: float(f"{value:.4g}") for name, value in found.items()}
+    return Cell(voltage, **rounded | given)
 
 
 def _flag(name: str) -> str:

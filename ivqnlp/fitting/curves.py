@@ -1,16 +1,25 @@
 """A measured voltage curve at constant current."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
+from ivqnlp.model.temperature import checked_celsius
 
 _SAME_RATE = 0.02  # the relative difference within which two currents are one rate
+
+
+class Tail(NamedTuple):
+    """The end of a charge, where the voltage is held and the current fades."""
+
+    charge_ah: Floats
+    current_a: Floats
+    voltage_v: Floats
 
 
 @check.strict_fields
@@ -24,12 +33,17 @@ class Curve(check.Frozen):
             Points are kept in rising order, with those at the same charge averaged.
         voltage_v: The terminal voltage at each point.
         label: Where the curve comes from.
+        temperature_c: That of the cell's surroundings, if known.
+        tail: For a charge that ends at constant voltage: the charge, current and voltage of that part.
     """
 
     current_a: float
     charge_ah: Floats
     voltage_v: Floats
     label: str = ""
+    _: KW_ONLY
+    temperature_c: float | None = None
+    tail: Tail | None = None
 
     def __post_init__(self) -> None:
         charge = np.atleast_1d(check.finite_floats("charge_ah", self.charge_ah))
@@ -44,10 +58,29 @@ class Curve(check.Frozen):
         charge.flags.writeable = voltage.flags.writeable = False
         check.instance("label", self.label, str)
         self._store(current_a=check.number("current_a", self.current_a), charge_ah=charge, voltage_v=voltage)
+        if self.temperature_c is not None:
+            self._store(temperature_c=checked_celsius("temperature_c", self.temperature_c))
+        if self.tail is not None:
+            self._store(tail=_checked_tail(self.tail))
 
     def __repr__(self) -> str:
         first, last = self.charge_ah[[0, -1]]
         return f"Curve({self.current_a:.4g} A, {first:.4g} to {last:.4g} Ah, {self.label!r})"
+
+
+def _checked_tail(given: Any) -> Tail:
+    if not isinstance(given, tuple | list) or len(given) != len(Tail._fields):
+        raise InputError("tail must hold three lists: charge_ah, current_a and voltage_v.")
+    tail = Tail(*(np.array(check.finite_floats("tail", values), ndmin=1) for values in given))
+    if len(set(map(len, tail))) > 1 or len(tail.charge_ah) < 2:
+        raise InputError("The three lists of tail must have one length, of at least two.")
+    check.require_all("tail.current_a", tail.current_a, tail.current_a < 0.0, "A charge must be negative.")
+    check.require_all("tail.voltage_v", tail.voltage_v, tail.voltage_v > 0.0, "It must be above 0.")
+    rising = np.r_[True, np.diff(tail.charge_ah) > 0.0]
+    check.require_all("tail.charge_ah", tail.charge_ah, rising, "It must rise from point to point.")
+    for values in tail:
+        values.flags.writeable = False
+    return tail
 
 
 def checked_curves(curves: Any) -> list[Curve]:
@@ -68,7 +101,21 @@ def by_rate(curves: list[Curve]) -> list[list[Curve]]:
     return groups
 
 
-def charge_per_point(curve: Curve) -> Floats:
+def mean_current(rate: list[Curve]) -> float:
+    return float(np.mean([curve.current_a for curve in rate]))
+
+
+def mean_voltage(rate: list[Curve], charge_ah: Floats) -> Floats:
+    """The mean over those repeats that reach each charge, and NaN where none does."""
+    each = np.array([np.interp(charge_ah, c.charge_ah, c.voltage_v, np.nan, np.nan) for c in rate])
+    with np.errstate(invalid="ignore"):
+        return np.nansum(each, axis=0) / np.isfinite(each).sum(axis=0)
+
+
+def charge_span(curves: list[Curve]) -> tuple[float, float]:
+    return min(c.charge_ah[0] for c in curves), max(c.charge_ah[-1] for c in curves)
+
+
+def charge_per_point(charge_ah: Floats) -> Floats:
     """The Ah that each point stands for. As weights, they undo a cycler's uneven sampling."""
-    charge = curve.charge_ah
-    return np.diff(np.r_[charge[0], (charge[1:] + charge[:-1]) / 2, charge[-1]])
+    return np.diff(np.r_[charge_ah[0], (charge_ah[1:] + charge_ah[:-1]) / 2, charge_ah[-1]])

@@ -3,13 +3,15 @@
 import dataclasses
 import functools
 import warnings
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from ivqnlp._support import validation as check
 from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.model.derating import Derating, checked_derating, share_at
 from ivqnlp.model.derived_surfaces import aged_surface, mean_ocv, ocv_surface
-from ivqnlp.model.surface import VoltageSurface
+from ivqnlp.model.surface import VoltageSurface, surface_at_temperature
+from ivqnlp.model.temperature import extrapolation_note, one_of_each_blend_c
 
 LIMITS = (
     "capacity_ah",
@@ -19,6 +21,8 @@ LIMITS = (
     "max_charge_current_a",
     "max_discharge_current_a",
 )
+DERATINGS = ("charge_derating", "discharge_derating")
+_FIELDS = ("voltage", *LIMITS, *DERATINGS, "_derated_a")
 
 
 @check.strict_fields
@@ -30,7 +34,11 @@ class Cell(check.Frozen):
         voltage: Terminal voltage over charge and current.
         min_voltage_v, max_voltage_v: Limits on the terminal voltage, under load too.
         nominal_voltage_v: Turns charge into energy for the PE model and the end value (eq. 38).
-        max_charge_current_a, max_discharge_current_a: Limits on the current, both positive.
+        max_charge_current_a, max_discharge_current_a: Limits on the current, both positive. A limit of 0
+            forbids charging or discharging.
+        charge_derating, discharge_derating: Points of (°C, share of the current limit). `[(0, 0), (10, 1)]`
+            allows no current in frost, and all of it from 10 °C. The limits above are given in full,
+            and read back as the share at the surface's temperature.
     """
 
     voltage: VoltageSurface
@@ -40,10 +48,20 @@ class Cell(check.Frozen):
     nominal_voltage_v: float
     max_charge_current_a: float
     max_discharge_current_a: float
+    _: KW_ONLY
+    charge_derating: Derating = ()
+    discharge_derating: Derating = ()
+    # Each current limit in full and as derated, so that a copy of the cell can give the full one back.
+    _derated_a: tuple[tuple[float, float], ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         check.instance("voltage", self.voltage, VoltageSurface)
-        self._store(**{name: check.number(name, getattr(self, name), above=0.0) for name in LIMITS})
+        self._store(**{name: check.number(name, getattr(self, name), above=0.0) for name in LIMITS[:-2]})
+        self._store(**{name: check.number(name, getattr(self, name), at_least=0.0) for name in LIMITS[-2:]})
+        self._store(**{name: checked_derating(name, getattr(self, name)) for name in DERATINGS})
+        _derate(self)
+        if not any(rated_currents_a(self)):
+            raise InputError("max_charge_current_a and max_discharge_current_a are both 0. Raise one.")
         if self.min_voltage_v >= self.max_voltage_v:
             raise InputError(
                 f"min_voltage_v ({self.min_voltage_v:g}) must be below "
@@ -52,14 +70,14 @@ class Cell(check.Frozen):
         _check_against_surface(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.voltage, *(getattr(self, name) for name in LIMITS))
+        return _restore, tuple(getattr(self, name) for name in _FIELDS)
 
     def __hash__(self) -> int:
         return self._hash
 
     @functools.cached_property
     def _hash(self) -> int:
-        return hash((self.voltage, *(getattr(self, name) for name in LIMITS)))
+        return hash(tuple(getattr(self, name) for name in _FIELDS))
 
     @classmethod
     @check.strict_keywords
@@ -107,11 +125,59 @@ class Cell(check.Frozen):
         voltage = aged_surface(self.voltage, capacity_factor, resistance_factor)
         return dataclasses.replace(self, voltage=voltage, capacity_ah=self.capacity_ah * capacity_factor)
 
+    def at(self, temperature_c: float) -> "Cell":
+        """This cell at another temperature: its surface, its capacity there, and its derated current limits.
 
-def _restore(voltage: VoltageSurface, *limits: float) -> Cell:
-    """Unpickle a cell, which was checked, and warned of, when it was built."""
+        Between measured temperatures the surfaces are blended. Up to 10 °C beyond them, or 30 °C from a
+        single one, the drop under load follows Arrhenius' law, with a `DataWarning`. Further is an error.
+        """
+        cell = cell_at(self, temperature_c)
+        if note := extrapolation_note(cell.voltage._series, cell.voltage.temperature_c):
+            warnings.warn(note, DataWarning, stacklevel=2)
+        return cell
+
+
+def cell_at(cell: Cell, temperature_c: float) -> Cell:
+    """`Cell.at` without its warning."""
+    voltage = surface_at_temperature(cell.voltage, temperature_c)
+    capacity_ah = cell.capacity_ah * (voltage._spline.span(0)[1] / cell.voltage._spline.span(0)[1])
+    result = _restore(*(getattr(cell, name) for name in _FIELDS))
+    result._store(voltage=voltage, capacity_ah=capacity_ah)
+    _derate(result)
+    return result
+
+
+def preparing_temperatures_c(cell: Cell) -> list[float]:
+    """Temperatures whose cells need, between them, all that is cached for any other temperature."""
+    return one_of_each_blend_c(cell.voltage._series)
+
+
+def rated_currents_a(cell: Cell) -> tuple[float, float]:
+    """The limits on charge and discharge before derating."""
+    charge_a, discharge_a = cell.max_charge_current_a, cell.max_discharge_current_a
+    if not cell._derated_a:
+        return charge_a, discharge_a
+    # A limit that differs from its derated value has just been replaced, and is the new rating.
+    (full_charge_a, last_charge_a), (full_discharge_a, last_discharge_a) = cell._derated_a
+    return (
+        full_charge_a if charge_a == last_charge_a else charge_a,
+        full_discharge_a if discharge_a == last_discharge_a else discharge_a,
+    )
+
+
+def _derate(cell: Cell) -> None:
+    """Set the current limits of a cell that is being built, for its surface's temperature."""
+    rated_a, celsius = rated_currents_a(cell), cell.voltage.temperature_c
+    charge_a = rated_a[0] * share_at(cell.charge_derating, celsius)
+    discharge_a = rated_a[1] * share_at(cell.discharge_derating, celsius)
+    pairs = () if (charge_a, discharge_a) == rated_a else ((rated_a[0], charge_a), (rated_a[1], discharge_a))
+    cell._store(max_charge_current_a=charge_a, max_discharge_current_a=discharge_a, _derated_a=pairs)
+
+
+def _restore(*values: Any) -> Cell:
+    """A cell from the fields of one that was checked, and warned of, when it was built."""
     cell = object.__new__(Cell)
-    cell._store(voltage=voltage, **dict(zip(LIMITS, limits, strict=True)))
+    cell._store(**dict(zip(_FIELDS, values, strict=True)))
     return cell
 
 

@@ -9,12 +9,12 @@ from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.model.surface import VoltageSurface
+from ivqnlp.model.temperature import Measured
 from ivqnlp.splines.fitting_ocv import fit_ocv
-from ivqnlp.splines.least_squares import solve_constrained
-from ivqnlp.splines.packed import pack
+from ivqnlp.splines.packed import PackedSpline, pack
+from ivqnlp.splines.scaled_drop import at_rest, with_scaled_drop
 
 _TOLERATED_ERROR = 0.002  # of the voltage
-_ROUNDING_V = 1e-12
 CURRENT_MARGIN = 1.25  # the safe scheme reads the surface a little beyond the current limits
 
 
@@ -44,54 +44,22 @@ def ocv_surface(
 
 def aged_surface(voltage: VoltageSurface, capacity_factor: float, resistance_factor: float) -> VoltageSurface:
     """Stretch the charge axis, and scale the drop from the open-circuit voltage."""
-    spline = voltage.to_scipy()
-    charge_knots, current_knots = spline.t
-    coefficients = spline.c
-    if resistance_factor != 1.0:
-        ocv = (spline.c @ _at_rest(spline))[:, None]
-        coefficients = _kept_in_shape(ocv + resistance_factor * (spline.c - ocv), spline)
-    return VoltageSurface(pack([charge_knots * capacity_factor, current_knots], coefficients, spline.k))
+
+    def aged(spline: PackedSpline) -> PackedSpline:
+        charge_knots, current_knots = spline.knots
+        coefficients = with_scaled_drop(spline, resistance_factor).coefficients
+        return pack([charge_knots * capacity_factor, current_knots], coefficients, spline.degrees)
+
+    series = tuple(Measured(celsius, aged(spline)) for celsius, spline in voltage._series)
+    return VoltageSurface(series, voltage.temperature_c)
 
 
 def mean_ocv(voltage: VoltageSurface, capacity_ah: float) -> float:
     from scipy.interpolate import BSpline
 
     spline = voltage.to_scipy()
-    ocv = BSpline(spline.t[0], spline.c @ _at_rest(spline), spline.k[0])
+    ocv = BSpline(spline.t[0], spline.c @ at_rest(voltage._spline), spline.k[0])
     return float(ocv.integrate(0.0, capacity_ah) / capacity_ah)
-
-
-def _at_rest(spline: Any) -> Floats:
-    """The weights that take coefficients along current to the voltage at none."""
-    from scipy.interpolate import BSpline
-
-    knots, degree = spline.t[1], spline.k[1]
-    along_current = BSpline(knots, np.eye(spline.c.shape[1]), degree)
-    nearest = np.clip(0.0, knots[degree], knots[-degree - 1])
-    return along_current(nearest) - nearest * along_current(nearest, nu=1)
-
-
-def _kept_in_shape(wanted: Floats, original: Any) -> Floats:
-    """The nearest coefficients with the same voltage at rest that are as monotone as the original's.
-
-    A larger drop would otherwise make voltage fall with charge wherever the resistance changes fast.
-    """
-    from scipy.linalg import null_space
-
-    each_charge, each_current = map(np.eye, wanted.shape)
-    steps = np.vstack(
-        [
-            np.kron(np.diff(each_charge, axis=0), each_current),
-            np.kron(each_charge, -np.diff(each_current, axis=0)),
-        ]
-    )
-    before = steps @ original.c.ravel()
-    shortfall = np.minimum(0.01 * before, 100.0 * before) - steps @ wanted.ravel() - _ROUNDING_V
-    if shortfall.max() <= 0.0:
-        return wanted
-    changes = np.kron(each_charge, null_space(_at_rest(original)[None]))
-    change = solve_constrained(changes, np.zeros(wanted.size), steps @ changes, shortfall)
-    return wanted + (changes @ change).reshape(wanted.shape)
 
 
 def _ocv_points(soc: Any, ocv_v: Any, resistance_ohm: Any) -> tuple[Floats, Floats, Floats]:

@@ -10,9 +10,18 @@ import numpy as np
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.model.temperature import (
+    ROOM_C,
+    Blend,
+    Measured,
+    Series,
+    blend_at,
+    check_blendable,
+    checked_celsius,
+)
 from ivqnlp.splines.evaluation import surface_values
 from ivqnlp.splines.packed import PackedSpline, pack
-from ivqnlp.splines.tables import SurfaceTable, surface_table
+from ivqnlp.splines.tables import SurfaceTable, scaled_surface, surface_table
 
 _SAMPLES_PER_PIECE = 12
 _ROUNDING_V = 1e-9
@@ -23,19 +32,39 @@ class VoltageSurface(check.Frozen):
     """Terminal voltage over charge and current, as a bivariate spline. Discharge is positive.
 
     Get one from `fit_voltage` or `from_scipy`. Beyond its knots it continues along the tangent.
-    It is static: temperature, relaxation and hysteresis are left out.
+    It is static: relaxation and hysteresis are left out.
+
+    Attributes:
+        temperature_c: The temperature that it stands for. `Cell.at` gives another.
     """
 
-    _spline: PackedSpline
+    _source: Series | PackedSpline  # One spline alone is taken as measured at `temperature_c`.
+    temperature_c: float = ROOM_C
     if TYPE_CHECKING:
 
+        @property
+        def _series(self) -> Series: ...
+        @property
+        def _blend(self) -> Blend: ...
+        @property
+        def _spline(self) -> PackedSpline: ...
         @property
         def _table(self) -> SurfaceTable: ...
 
     def __post_init__(self) -> None:
-        if not isinstance(self._spline, PackedSpline):
+        temperature_c, series = checked_celsius("temperature_c", self.temperature_c), self._source
+        if isinstance(series, PackedSpline):
+            series = (Measured(temperature_c, series),)
+        if not (isinstance(series, tuple) and series and isinstance(series[0], Measured)):
             raise InputError("Build a VoltageSurface with fit_voltage or VoltageSurface.from_scipy.")
-        self._store(_table=_tabulate(self._spline))
+        self._store(temperature_c=temperature_c, _source=series, _series=series)
+        blend = blend_at(self._series, self.temperature_c)
+        self._store(_blend=blend, _spline=blend.spline, _table=blended_table(blend))
+
+    @property
+    def measured_c(self) -> tuple[float, ...]:
+        """The temperatures at which the cell was measured."""
+        return tuple(each.temperature_c for each in self._series)
 
     @classmethod
     def from_scipy(cls, spline: Any) -> "VoltageSurface":
@@ -43,9 +72,7 @@ class VoltageSurface(check.Frozen):
 
         A `DataWarning` says where voltage rises with discharge current or falls with charge.
         """
-        surface = cls(_pack_surface(spline))
-        warn_of_shape(surface)
-        return surface
+        return measured_surface({ROOM_C: spline}, ROOM_C)
 
     def to_scipy(self) -> Any:
         """A copy as a `scipy.interpolate.NdBSpline`, which agrees with the surface within its knots."""
@@ -68,9 +95,34 @@ class VoltageSurface(check.Frozen):
         return f"VoltageSurface({empty:.4g} to {full:.4g} Ah, {charging:.4g} to {discharging:.4g} A)"
 
 
-def warn_of_shape(surface: VoltageSurface) -> None:
+def measured_surface(splines: dict[float, Any], temperature_c: float) -> VoltageSurface:
+    """The surface at `temperature_c`, from SciPy splines by their temperature."""
+    series = tuple(Measured(celsius, _pack_surface(splines[celsius])) for celsius in sorted(splines))
+    check_blendable(series)
+    for each in series:
+        _warn_of_shape(_unpack(each.spline))
+    return VoltageSurface(series, temperature_c)
+
+
+def blended_table(blend: Blend) -> SurfaceTable:
+    """A table is linear in its spline, and blending two takes far less time than tabulating one."""
+    if blend.share == 0.0:
+        return _tabulate(blend.first)
+    first, second = _tabulate(blend.first), _tabulate(blend.second)
+    origins = first.x.origins + blend.share * (second.x.origins - first.x.origins)
+    first_stretch, second_stretch = (
+        (origins[-2] - origins[0]) / (table.x.origins[-2] - table.x.origins[0]) for table in (first, second)
+    )
+    first, second = (
+        scaled_surface(first, 1.0 / first_stretch, 1.0, 1.0),
+        scaled_surface(second, 1.0 / second_stretch, 1.0, 1.0),
+    )
+    coefficients = first.coefficients + blend.share * (second.coefficients - first.coefficients)
+    return SurfaceTable(first.x._replace(origins=origins), first.y, coefficients)
+
+
+def _warn_of_shape(spline: Any) -> None:
     """Warn if voltage rises with discharge current, or falls with charge, anywhere within the knots."""
-    spline = surface.to_scipy()
     axes = [_samples(knots, degree) for knots, degree in zip(spline.t, spline.k, strict=True)]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     area = np.outer(*map(np.gradient, axes))
@@ -89,7 +141,7 @@ def warn_of_shape(surface: VoltageSurface) -> None:
                 f"{1000 * slope.max():.3g} mV/{unit}, at {worst[0]:.4g} Ah and {worst[1]:.4g} A. Plans may "
                 "find free energy or miss a limit there. The default method of fit_voltage keeps the shape.",
                 DataWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
 
 
@@ -97,6 +149,15 @@ def _samples(knots: Floats, degree: int) -> Floats:
     breaks = np.unique(knots[degree:-degree])
     positions = np.linspace(0, len(breaks) - 1, _SAMPLES_PER_PIECE * (len(breaks) - 1) + 1)
     return np.interp(positions, np.arange(len(breaks)), breaks)
+
+
+def surface_at_temperature(surface: VoltageSurface, temperature_c: float) -> VoltageSurface:
+    return VoltageSurface(surface._series, temperature_c)
+
+
+def surface_blend(surface: VoltageSurface) -> Blend:
+    """The two splines that the surface lies between."""
+    return surface._blend
 
 
 def voltage_table(surface: VoltageSurface) -> SurfaceTable:

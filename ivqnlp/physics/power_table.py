@@ -2,26 +2,56 @@
 
 A converter holds power, not current, through a step. With v(q, p) in a table, the energy of such a step
 is the exact integral of v over q, and the voltage at either end is one look-up.
+
+Choosing the grid is most of the work. One grid serves a cell between two temperatures, under any derating, so
+that a change of temperature only fills it anew.
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from ivqnlp._support.arrays import Flags, Floats
 from ivqnlp.errors import InputError
-from ivqnlp.model.cell import Cell
-from ivqnlp.model.surface import voltage_table
-from ivqnlp.splines.tables import SurfaceTable, surface_table
+from ivqnlp.model.cell import Cell, rated_currents_a
+from ivqnlp.model.surface import blended_table, surface_blend, voltage_table
+from ivqnlp.model.temperature import Blend
+from ivqnlp.physics.held_power import DEEPEST_SAG, voltage_at_power
+from ivqnlp.splines.evaluation import surface_at, surface_values
+from ivqnlp.splines.interpolation import (
+    Interpolator,
+    interpolated_surface,
+    interpolating_matrix,
+    interpolator,
+)
+from ivqnlp.splines.packed import PackedSpline
+from ivqnlp.splines.tables import SurfaceTable, scaled_surface
 
 _TOLERANCE = 2.5e-6  # of nominal voltage: 10 µV
 _WORST_ACCEPTED = 5e-5
 _REFINEMENTS = 7
 _POWER_MARGIN = 1.1
-# Towards half its open-circuit voltage a cell reaches its maximum power, where v(q, p) ends. Below this
-# share the table is a smooth continuation instead, which no plan within the limits reaches.
-_DEEPEST_SAG = 0.6
-_BLEND = 0.1
+_LEAST_SIDE = 0.1  # A forbidden direction still gets this share of the other's width in the table.
+_JUDGED_SHARES = (0.0, 0.35, 0.7, 1.0)  # of the way from one temperature to the next
+
+
+class _Scope(NamedTuple):
+    """The cells that one grid serves: every blend of two splines, within these limits."""
+
+    first: PackedSpline
+    second: PackedSpline
+    used_share: float  # the capacity over the charge at which the spline ends
+    min_voltage_v: float
+    max_voltage_v: float
+    nominal_voltage_v: float
+    charge_a: float
+    discharge_a: float
+
+
+class _Grid(NamedTuple):
+    soc: Interpolator
+    power_w: Interpolator
 
 
 def power_range_w(cell: Cell) -> tuple[float, float]:
@@ -34,82 +64,112 @@ def power_range_w(cell: Cell) -> tuple[float, float]:
 
 @functools.lru_cache(maxsize=32)
 def power_table(cell: Cell) -> SurfaceTable:
-    """Volts over (charge_ah, power_w), refined until it matches the cell within its limits."""
-    from scipy.interpolate import NdBSpline, make_interp_spline
+    """Volts over (charge_ah, power_w), on a grid so fine that it matches the cell within its limits."""
+    grid = power_grid(cell)
+    volts = voltage_at_power(
+        voltage_table(cell.voltage), cell.capacity_ah * grid.soc.points, grid.power_w.points
+    )
+    return scaled_surface(
+        interpolated_surface(grid.soc, grid.power_w, volts), 1.0 / cell.capacity_ah, 1.0, 1.0
+    )
 
-    breaks = voltage_table(cell.voltage).x.origins[1:-1]
-    inside = breaks[(breaks > 1e-6 * cell.capacity_ah) & (breaks < (1 - 1e-6) * cell.capacity_ah)]
-    charges = _bisected(np.r_[0.0, inside, cell.capacity_ah], times=1 if len(inside) > 2 else 3)
-    lowest, highest = power_range_w(cell)
-    powers = np.r_[np.linspace(lowest, 0.0, 5)[:-1], np.linspace(0.0, highest, 9)]
 
+def power_grid(cell: Cell) -> _Grid:
+    """The grid that the cell shares with its other temperatures, or else one of its own. Both are cached."""
+    blend = surface_blend(cell.voltage)
+    spline = blend.spline
+    used_share = round(cell.capacity_ah / spline.span(0)[1], 11)  # The same at every temperature.
+    voltages_v = cell.min_voltage_v, cell.max_voltage_v, cell.nominal_voltage_v
+    currents_a = cell.max_charge_current_a, cell.max_discharge_current_a
+    grid = _grid_or_refusal(
+        _Scope(blend.first, blend.second, used_share, *voltages_v, *rated_currents_a(cell))
+    )
+    if isinstance(grid, str):  # The fault may lie at another temperature, or at a current that is derated.
+        currents_a = currents_a if any(currents_a) else (1e-3 * cell.capacity_ah,) * 2
+        grid = _grid_or_refusal(_Scope(spline, spline, used_share, *voltages_v, *currents_a))
+    if isinstance(grid, str):
+        raise InputError(grid)
+    return grid
+
+
+@functools.lru_cache(maxsize=128)
+def _grid_or_refusal(scope: _Scope) -> _Grid | str:
+    try:
+        return _refined_grid(scope)
+    except InputError as error:
+        return str(error)
+
+
+def _refined_grid(scope: _Scope) -> _Grid:
+    shares = (0.0,) if scope.first == scope.second else _JUDGED_SHARES
+    blends = [Blend(scope.first, scope.second, share) for share in shares]
+    cells = [(blended_table(blend), scope.used_share * blend.spline.span(0)[1]) for blend in blends]
+    socs, powers = _coarse_grid(scope, cells)
     for _ in range(_REFINEMENTS):
-        fine_charges, fine_powers = _bisected(charges), _bisected(powers)
-        volts, allowed = _voltage_at_power(cell, fine_charges[:, None], fine_powers[None, :])
-        along_power = make_interp_spline(powers, volts[::2, ::2].T)
-        along_charge = make_interp_spline(charges, along_power.c.T)
-        spline = NdBSpline((along_charge.t, along_power.t), along_charge.c, 3)
-        fitted = type(along_power)(along_power.t, along_charge(fine_charges).T, 3)(fine_powers).T
-        error = np.abs(fitted - volts) * _with_neighbours(allowed) / cell.nominal_voltage_v
-        rough_charges = error[1::2, ::2].max(axis=1) > _TOLERANCE
-        rough_powers = error[::2, 1::2].max(axis=0) > _TOLERANCE
-        if not (rough_charges.any() or rough_powers.any()):
+        grid_points = socs, powers
+        fine_socs, fine_powers = _bisected(socs), _bisected(powers)
+        along_soc, along_power = (
+            interpolating_matrix(socs, fine_socs),
+            interpolating_matrix(powers, fine_powers),
+        )
+        near_error = allowed_error = np.zeros((len(fine_socs), len(fine_powers)))
+        for table, capacity_ah in cells:
+            volts, allowed = _checked_voltage(scope, table, capacity_ah * fine_socs, fine_powers)
+            error = np.abs(along_soc @ volts[::2, ::2] @ along_power.T - volts) / scope.nominal_voltage_v
+            near_error = np.maximum(near_error, error * _with_neighbours(allowed))
+            allowed_error = np.maximum(allowed_error, error * allowed)
+        rough_socs = near_error[1::2, ::2].max(axis=1) > _TOLERANCE
+        rough_powers = near_error[::2, 1::2].max(axis=0) > _TOLERANCE
+        if not (rough_socs.any() or rough_powers.any()):
             break
-        charges = np.union1d(charges, fine_charges[1::2][rough_charges])
+        socs = np.union1d(socs, fine_socs[1::2][rough_socs])
         powers = np.union1d(powers, fine_powers[1::2][rough_powers])
 
-    if not (error * allowed).max() <= _WORST_ACCEPTED:
-        where = fine_charges[np.argmax(error.max(axis=1))]
+    if not allowed_error.max() <= _WORST_ACCEPTED:
+        where = capacity_ah * fine_socs[np.argmax(near_error.max(axis=1))]
         raise InputError(
             f"The cell's voltage near {where:.3g} Ah is too rough to plan on at constant power. "
             "Fit it more smoothly, or narrow the cell's limits."
         )
-    return surface_table(spline)
+    return _Grid(*map(interpolator, grid_points))
 
 
-def _voltage_at_power(cell: Cell, charge: Floats, power: Floats) -> tuple[Floats, Flags]:
-    """Solve v = f(q, p / v) on a grid; also say which points keep the cell's limits."""
-    resting = cell.voltage(charge, 0.0)
+def _coarse_grid(scope: _Scope, cells: list[tuple[SurfaceTable, float]]) -> tuple[Floats, Floats]:
+    table, capacity_ah = cells[0]
+    breaks = table.x.origins[1:-1] / capacity_ah
+    inside = breaks[(breaks > 1e-6) & (breaks < 1 - 1e-6)]
+    socs = _bisected(np.r_[0.0, inside, 1.0], times=1 if len(inside) > 2 else 3)
+    full_v = max(surface_at(table, full_ah, -scope.charge_a).value for table, full_ah in cells)
+    volts = _POWER_MARGIN * min(scope.max_voltage_v, full_v)
+    charge_a = scope.charge_a or _LEAST_SIDE * scope.discharge_a
+    discharge_a = scope.discharge_a or _LEAST_SIDE * scope.charge_a
+    return socs, volts * np.r_[np.linspace(-charge_a, 0.0, 5)[:-1], np.linspace(0.0, discharge_a, 9)]
+
+
+def _checked_voltage(
+    scope: _Scope, table: SurfaceTable, charge: Floats, power: Floats
+) -> tuple[Floats, Flags]:
+    """The voltage on a grid, and which points keep the cell's limits."""
+    resting = np.empty(len(charge))
+    surface_values(table, charge, np.zeros(len(charge)), resting)
     if resting.min() <= 0.0:
-        where = charge.flat[np.argmin(resting)]
+        where = charge[np.argmin(resting)]
         raise InputError(f"The cell's open-circuit voltage is not above 0 at {where:.3g} Ah. Refit it.")
-
-    def mismatch(volts: Floats) -> Floats:
-        return volts - cell.voltage(charge, power / (resting * _floored(volts / resting)))
-
-    # The secant method: the mismatch is nearly linear in v.
-    previous = resting + 0.0 * power
-    previous_error = mismatch(previous)
-    volts = previous - previous_error
-    for _ in range(60):
-        error = mismatch(volts)
-        if np.abs(error).max() < 1e-11:
-            break
-        change = volts - previous
-        slope = np.divide(error - previous_error, change, out=np.ones_like(volts), where=change != 0.0)
-        previous, previous_error = volts, error
-        volts = volts - error / np.clip(slope, 0.2, 5.0)
-
+    volts = voltage_at_power(table, charge, power)
     allowed = (
-        ((volts >= cell.min_voltage_v) | (power <= 0.0))
-        & ((volts <= cell.max_voltage_v) | (power >= 0.0))
-        & (power <= cell.max_discharge_current_a * volts)
-        & (power >= -cell.max_charge_current_a * volts)
+        ((volts >= scope.min_voltage_v) | (power <= 0.0))
+        & ((volts <= scope.max_voltage_v) | (power >= 0.0))
+        & (power <= scope.discharge_a * volts)
+        & (power >= -scope.charge_a * volts)
     )
-    too_deep = allowed & (volts < _DEEPEST_SAG * resting)
+    too_deep = allowed & (volts < DEEPEST_SAG * resting[:, None])
     if too_deep.any():
-        floor = _DEEPEST_SAG * resting[too_deep.any(axis=1)].max()
+        floor = DEEPEST_SAG * resting[too_deep.any(axis=1)].max()
         raise InputError(
-            f"Within its limits the cell sags below {_DEEPEST_SAG:.0%} of its open-circuit voltage, near its "
+            f"Within its limits the cell sags below {DEEPEST_SAG:.0%} of its open-circuit voltage, near its "
             f"maximum power. Raise min_voltage_v to {floor + 0.01:.2f} or lower max_discharge_current_a."
         )
     return volts, allowed
-
-
-def _floored(share: Floats) -> Floats:
-    """`share` itself down to the deepest sag; below that it levels off with two continuous derivatives."""
-    depth = np.clip((_DEEPEST_SAG - share) / _BLEND, 0.0, 1.0)
-    return np.maximum(share, _DEEPEST_SAG - _BLEND) + _BLEND * depth**3 * (1.0 - depth / 2.0)
 
 
 def _bisected(points: Floats, times: int = 1) -> Floats:

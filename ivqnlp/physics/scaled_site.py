@@ -7,6 +7,7 @@ import numpy as np
 
 from ivqnlp.errors import InputError
 from ivqnlp.model.battery import Battery, pe_efficiencies
+from ivqnlp.model.cell import rated_currents_a
 from ivqnlp.model.converter import Converter, loss_table
 from ivqnlp.model.site import Site
 from ivqnlp.model.surface import voltage_table
@@ -25,6 +26,7 @@ MODELS = ("ivq", "pe")
 # How far through the step each of the paper's rules reads the voltage (eqs. 27 to 29).
 _THETA = {"trapezoidal": 0.5, "forward": 0.0, "backward": 1.0}
 SCHEMES = ("safe", *_THETA)
+_LEAST_POWER = 1e-9  # The solvers need this much room in a direction that is forbidden.
 
 
 class ScaledSite(NamedTuple):
@@ -63,12 +65,13 @@ class ScaledSite(NamedTuple):
     nominal_v: float
 
 
-@functools.lru_cache(maxsize=128)
+@functools.lru_cache(maxsize=32)
 def scale_site(site: Site, model: str, scheme: str) -> ScaledSite:
     battery, cell, converter = site.battery, site.battery.cell, site.converter
     volts = cell.nominal_voltage_v
     kw_per_amp = battery.cell_count * volts / 1000.0
-    power_kw = min(converter.rated_kw, kw_per_amp * cell.max_discharge_current_a, battery.nominal_kwh)
+    charge_a, discharge_a = rated_currents_a(cell)  # So that derating leaves the units as they are.
+    power_kw = min(converter.rated_kw, kw_per_amp * (discharge_a or charge_a), battery.nominal_kwh)
     amps = power_kw / kw_per_amp
 
     is_bucket = model == "pe"
@@ -100,8 +103,8 @@ def scale_site(site: Site, model: str, scheme: str) -> ScaledSite:
         max_voltage=cell.max_voltage_v / volts,
         max_charge_current=cell.max_charge_current_a / amps,
         max_discharge_current=cell.max_discharge_current_a / amps,
-        min_power=power_range[0],
-        max_power=power_range[1],
+        min_power=min(power_range[0], -_LEAST_POWER * is_bucket),
+        max_power=max(power_range[1], _LEAST_POWER),
         min_soc=battery.min_soc,
         max_soc=battery.max_soc,
         min_resting_soc=resting_range[0],
@@ -146,7 +149,7 @@ def _resting_soc_range(battery: Battery) -> tuple[float, float]:
         return (volts >= cell.min_voltage_v) & (volts <= cell.max_voltage_v)
 
     def edge(outside: float, inside: float) -> float:
-        for _ in range(5):
+        for _ in range(5 if outside != inside else 0):
             grid = np.linspace(outside, inside, 257)
             first = int(np.argmax(allowed(grid)))
             outside, inside = grid[max(first - 1, 0)], grid[first]

@@ -5,8 +5,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ivqnlp.fitting.curves import Curve, by_rate
-from ivqnlp.fitting.voltage import charge_span
+from ivqnlp.fitting.curves import Curve, by_rate, charge_span
+from ivqnlp.fitting.temperatures import by_temperature
 from ivqnlp.model.cell import Cell
 from ivqnlp.plotting import drawing
 
@@ -15,10 +15,21 @@ _MOST_LABELS = 12
 
 
 def plot_fit(cell: Cell, curves: list[Curve]) -> Figure:
-    """The surface over the measured curves, and its error on each."""
-    figure, (volts, errors) = drawing.stacked_panels(
-        [4.4, 1.5], "Voltage fit", "Dots are measured; lines are the surface at the same currents"
+    """The surface over the measured curves, and its error on each, at each temperature."""
+    groups = by_temperature(curves)
+    figure, panels = drawing.stacked_panels(
+        [4.4, 1.5] * len(groups),
+        "Voltage fit",
+        "Dots are measured; lines are the surface at the same currents",
     )
+    for volts, errors, (celsius, group) in zip(panels[::2], panels[1::2], groups.items(), strict=True):
+        drawing.caption(volts, f"Voltage at {celsius:g} °C, V" if len(groups) > 1 else "Voltage, V")
+        _draw_fit(volts, errors, cell.at(celsius) if len(groups) > 1 else cell, group)
+    panels[-1].set_xlabel("Charge, Ah", size=8.5, color=drawing.GREY)
+    return figure
+
+
+def _draw_fit(volts: Axes, errors: Axes, cell: Cell, curves: list[Curve]) -> None:
     charge_ah = np.linspace(*charge_span(curves), 400)
     rates = by_rate(curves)
     colours = colormaps["viridis"](np.linspace(0.0, 0.85, len(rates)))
@@ -34,13 +45,16 @@ def plot_fit(cell: Cell, curves: list[Curve]) -> Figure:
             miss_mv = 1000 * (cell.voltage(curve.charge_ah, curve.current_a) - curve.voltage_v)
             drawing.line(errors, curve.charge_ah, miss_mv, colour, linewidth=0.8)
             misses_mv.append(np.interp(charge_ah, curve.charge_ah, abs(miss_mv), np.nan, np.nan))
+            if tail := curve.tail:
+                shown = slice(None, None, 1 + 8 * len(tail.charge_ah) // _MOST_DOTS)
+                volts.plot(tail.charge_ah[shown], tail.voltage_v[shown], ".", color=colour, ms=3)
+                miss_mv = 1000 * (cell.voltage(tail.charge_ah, tail.current_a) - tail.voltage_v)
+                drawing.line(errors, tail.charge_ah, miss_mv, colour, linewidth=0.8)
 
     _draw_rest_and_limits(volts, cell, curves)
     drawing.caption(errors, "Surface less measurement, mV")
     reach_mv = max(5.0, 2.0 * np.nanpercentile(misses_mv, 97))
     errors.set_ylim(-reach_mv, reach_mv)
-    errors.set_xlabel("Charge, Ah", size=8.5, color=drawing.GREY)
-    return figure
 
 
 def _draw_rest_and_limits(axes: Axes, cell: Cell, curves: list[Curve]) -> None:
@@ -59,7 +73,6 @@ def _draw_rest_and_limits(axes: Axes, cell: Cell, curves: list[Curve]) -> None:
     margin = 0.08 * np.ptp(shown_v)
     axes.set_ylim(shown_v.min() - margin, shown_v.max() + margin)
     axes.locator_params(axis="y", nbins=8)
-    drawing.caption(axes, "Voltage, V")
     # Voltage rises with charge, which leaves this corner free.
     above_limit = min(axes.transLimits.transform((0.0, cell.min_voltage_v))[1], 0.3)
     axes.legend(loc="lower right", bbox_to_anchor=(1.0, above_limit), ncols=3, frameon=False, fontsize=8.5)

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.fitting.curves import Curve, by_rate
-from ivqnlp.fitting.voltage import charge_span, fit_voltage, rms_error_v
+from ivqnlp.fitting.curves import Curve, by_rate, charge_span
+from ivqnlp.fitting.errors import rms_error_v
+from ivqnlp.fitting.voltage import fit_voltage
 from ivqnlp.model.converter import Converter
 from ivqnlp.model.site import Site
 from ivqnlp.plotting import drawing as draw

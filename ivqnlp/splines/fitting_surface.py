@@ -33,14 +33,18 @@ class Samples(NamedTuple):
     weight: Floats  # of its squared error
 
 
+def surface_knots(rates_y: Floats, y_span: tuple[float, float]) -> tuple[Floats, Floats]:
+    """The knots in x and y for curves at these currents."""
+    return clamped(_X_BREAKS), clamped(_y_breaks(rates_y, y_span))
+
+
 def fit_surface(
-    samples: Samples, y_span: tuple[float, float], mean_slope: float, smoothing: float
-) -> tuple[Floats, Floats, Floats]:
-    """Knots in x and y, and coefficients, of a surface that rises with x and falls with y.
+    samples: Samples, x_knots: Floats, y_knots: Floats, mean_slope: float, smoothing: float
+) -> Floats:
+    """The coefficients of a surface that rises with x and falls with y.
 
     `mean_slope` is how fast the samples fall with y.
     """
-    x_knots, y_knots = clamped(_X_BREAKS), clamped(_y_breaks(samples.y, y_span))
     root = np.sqrt(samples.weight / samples.weight.sum())
     x_rows, y_rows = basis(x_knots, samples.x), basis(y_knots, samples.y)
     fitting = (root[:, None, None] * x_rows[:, :, None] * y_rows[:, None, :]).reshape(len(root), -1)
@@ -50,7 +54,7 @@ def fit_surface(
         smoothing * _TWISTING * np.kron(_norm(x_knots, 1), _norm(y_knots, 1)),
     ]
     # Beyond the measured currents, the slope returns to its mean.
-    beyond = np.linspace([samples.y.min(), samples.y.max()], y_span, 4)[1:].ravel()
+    beyond = np.linspace([samples.y.min(), samples.y.max()], y_knots[[0, -1]], 4)[1:].ravel()
     straying = _STRAYING * np.kron(_norm(x_knots, 0), basis(y_knots, beyond, 1))
     steady = -mean_slope * np.tile(_greville(y_knots), x_rows.shape[1])
     rows = np.vstack([fitting, straying, *penalty])
@@ -65,7 +69,7 @@ def fit_surface(
     ]
     at_least = np.concatenate([np.full(len(limit_rows), least) for limit_rows, least in limits])
     solution = solve_constrained(rows, target, np.vstack([limit_rows for limit_rows, _ in limits]), at_least)
-    return x_knots, y_knots, solution.reshape(len(x_each), len(y_each))
+    return solution.reshape(len(x_each), len(y_each))
 
 
 def _y_breaks(y: Floats, span: tuple[float, float]) -> Floats:

@@ -8,7 +8,8 @@ from scipy.interpolate import bisplev, bisplrep
 
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.fitting.curves import Curve
-from ivqnlp.fitting.voltage import fit_voltage, rms_error_v
+from ivqnlp.fitting.errors import rms_error_v
+from ivqnlp.fitting.voltage import fit_voltage
 from tests.synthetic_cycler import curves, voltage
 
 pytestmark = pytest.mark.filterwarnings("error::ivqnlp.errors.DataWarning")

@@ -9,7 +9,7 @@ import pytest
 import ivqnlp as iv
 from bench.real_prices import price_days
 from ivqnlp.fitting.curves import by_rate
-from ivqnlp.fitting.voltage import rms_error_v
+from ivqnlp.fitting.errors import rms_error_v
 
 pytestmark = pytest.mark.filterwarnings("error::ivqnlp.errors.DataWarning")
 
@@ -25,12 +25,15 @@ def days(measured):
 
 
 def test_the_leaf_has_the_papers_limits():
-    assert dataclasses.astuple(iv.cells.nissan_leaf_2013())[1:] == (29, 3.2, 4.15, 3.9, 30, 90)
+    assert dataclasses.astuple(iv.cells.nissan_leaf_2013())[1:7] == (29, 3.2, 4.15, 3.9, 30, 90)
 
 
-@pytest.mark.parametrize("name", iv.cells.__all__)
-def test_each_cell_has_the_shape_that_plans_rely_on(name):
-    cell = getattr(iv.cells, name)()
+@pytest.mark.parametrize(
+    ("name", "celsius"),
+    [*((name, 25) for name in iv.cells.__all__), *(("lg_m50", c) for c in (0, 6, 10, 31, 45))],
+)
+def test_each_cell_has_the_shape_that_plans_rely_on(name, celsius):
+    cell = getattr(iv.cells, name)().at(celsius)
     charge = np.linspace(0, cell.capacity_ah, 500)[:, None]
     current = 1.2 * np.linspace(-cell.max_charge_current_a, cell.max_discharge_current_a, 300)
     volts = cell.voltage(charge, current)
@@ -44,9 +47,12 @@ def test_each_cell_has_the_shape_that_plans_rely_on(name):
 def test_the_script_regenerates_each_cell_within_its_error(measured, script, name, most_mv):
     cell, entry = getattr(iv.cells, name)(), script["CATALOGUE"][name]
     curves = entry.curves(measured)
-    again = iv.Cell(iv.fit_voltage(curves, smoothing=entry.smoothing), *entry.limits)
+    again = entry.fit(curves)
     assert dataclasses.replace(again, voltage=cell.voltage) == cell
-    np.testing.assert_allclose(again.voltage.to_scipy().c, cell.voltage.to_scipy().c, atol=1e-5)
+    for celsius in again.voltage.measured_c:
+        splines = [each.at(celsius).voltage.to_scipy() for each in (again, cell)]
+        np.testing.assert_allclose(splines[0].c, splines[1].c, atol=1e-5)
+    curves = [curve for curve in curves if curve.temperature_c in (None, 25)]
     low, high = (soc * cell.capacity_ah for soc in entry.judged_soc)
     assert 1000 * rms_error_v(cell.voltage, curves, low, high) < most_mv
     assert all(1000 * rms_error_v(cell.voltage, rate, low, high) < 1.1 * most_mv for rate in by_rate(curves))

@@ -9,13 +9,14 @@ from ivqnlp._support import validation as check
 from ivqnlp.io.case.section import Section
 from ivqnlp.model.battery import Battery, pack_options
 from ivqnlp.model.catalogue import cells, converters
-from ivqnlp.model.cell import LIMITS, Cell
+from ivqnlp.model.cell import DERATINGS, LIMITS, Cell
 from ivqnlp.model.converter import Converter
 from ivqnlp.model.site import DemandCharge, Site
 
 TABLE_OPTIONS = ("sheet", "encoding", "separator", "decimal")
 
 _AGEING = ("capacity_factor", "resistance_factor")
+_ADJUSTMENTS = (*_AGEING, "temperature_c", *DERATINGS)  # These apply to a cell from any source.
 _DATASHEET = ("chemistry", "usable_kwh", "max_kw", "round_trip_efficiency")
 _OCV = ("soc", "ocv_v", "resistance_ohm")
 _POINTS = ("load_fraction", "efficiency", "charge_load_fraction", "charge_efficiency")
@@ -51,26 +52,30 @@ def _battery(case: Section) -> Battery:
     section.allow([*_DATASHEET, *pack_options()])
     with section.blamed():
         battery = Battery.from_datasheet(**{key: section[key] for key in _DATASHEET} | section.values)
-    ageing = case.table("cell")
-    if set(ageing.values) - set(_AGEING):
-        raise ageing.error(f"[battery] has a datasheet's figures, so give only {' and '.join(_AGEING)} here.")
-    return dataclasses.replace(battery, cell=_cell(ageing, battery.cell)) if ageing.values else battery
+    changes = case.table("cell")
+    if set(changes.values) - set(_ADJUSTMENTS):
+        raise changes.error(
+            f"[battery] has a datasheet's figures, so give only {', '.join(_ADJUSTMENTS)} here."
+        )
+    return dataclasses.replace(battery, cell=_cell(changes, battery.cell)) if changes.values else battery
 
 
 def _cell(section: Section, default: Cell | None = None) -> Cell:
-    section.allow(["name", "file", *_OCV, *LIMITS, *_AGEING, *TABLE_OPTIONS])
+    section.allow(["name", "file", *_OCV, *LIMITS, *_ADJUSTMENTS, *TABLE_OPTIONS])
     with section.blamed():
         if section.pick(_OCV):
             points = _points(section, _OCV)
-            beside = [*_OCV, *_AGEING, "file", *TABLE_OPTIONS]
+            beside = [*_OCV, *_ADJUSTMENTS, "file", *TABLE_OPTIONS]
             cell = section.build(Cell.from_ocv, beside=beside, **{key: points[key] for key in _OCV})
         else:
             cell = dataclasses.replace(_stored_cell(section, default), **section.pick(LIMITS))
-        return cell.aged(**section.pick(_AGEING)) if section.pick(_AGEING) else cell
+        cell = dataclasses.replace(cell, **section.pick(DERATINGS)) if section.pick(DERATINGS) else cell
+        cell = cell.aged(**section.pick(_AGEING)) if section.pick(_AGEING) else cell
+        return cell.at(section["temperature_c"]) if "temperature_c" in section else cell
 
 
 def _stored_cell(section: Section, default: Cell | None) -> Cell:
-    section.allow(["name", "file", *LIMITS, *_AGEING])
+    section.allow(["name", "file", *LIMITS, *_ADJUSTMENTS])
     if "name" in section and "file" in section:
         raise section.error("give name or file, not both.")
     if "name" in section:

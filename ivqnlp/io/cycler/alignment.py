@@ -1,7 +1,8 @@
 """Putting the sweeps of all logs on one axis of charge.
 
 Counted charge drifts from cycle to cycle and starts anew in each file. A full cell is the state that a test
-repeats best, so each sweep is counted from the nearest moment at which the cell was full.
+repeats best, so each sweep is counted from the nearest moment at which the cell was full. Where charges stop
+short of full, as in many cycle-life tests, discharges at one current that reach the cut-off all end alike.
 """
 
 import itertools
@@ -16,8 +17,9 @@ from ivqnlp.errors import DataWarning
 from ivqnlp.io.cycler.sweeps import CountedLog, Sweep
 
 _FULL_RATE = 1 / 8  # in C: at the top voltage, a cell that takes no more than this is full
-_NEAR_TOP = 0.02  # of the voltage range
+_NEAR_END = 0.02  # of the voltage range
 _SAME_CAPACITY = 0.01
+_SAME_RATE = 0.02
 
 
 class Placed(NamedTuple):
@@ -61,20 +63,24 @@ def _by_end(counted: CountedLog, align: str) -> Iterator[Placed]:
 def _by_count(logs: list[CountedLog]) -> list[Placed]:
     capacity_ah = max(counted.span_ah(sweep) for counted in logs for sweep in counted.sweeps)
     ends = [counted.log.voltage_v[[sweep.first, sweep.last]] for counted in logs for sweep in counted.sweeps]
-    top_v = np.max(ends) - _NEAR_TOP * np.ptp(ends)
+    top_v = np.max(ends) - _NEAR_END * np.ptp(ends)
+    bottom_v = np.min(ends) + _NEAR_END * np.ptp(ends)
     placed, loose = [], []
     for stretch in (stretch for counted in logs for stretch in _stretches(counted)):
         counted, charge = stretch.counted, stretch.counted.charge_ah
         full = _full_moments(stretch, top_v, _FULL_RATE * capacity_ah)
-        if not full and any(sweep.current_a > 0.0 for sweep in stretch.sweeps):
-            full = [stretch.start + int(charge[stretch.start : stretch.stop].argmax())]
-        if not full:
+        anchors = dict.fromkeys(full, 0.0) | _repeated_ends(stretch, full, bottom_v)
+        if not anchors and any(sweep.current_a > 0.0 for sweep in stretch.sweeps):
+            anchors = {stretch.start + int(charge[stretch.start : stretch.stop].argmax()): 0.0}
+        if not anchors:
             loose.append(stretch)
             continue
         throughput = np.cumsum(abs(np.diff(charge, prepend=0.0)))
+        samples, is_full = np.array(list(anchors)), np.array(list(anchors.values())) == 0.0
         for sweep in stretch.sweeps:
-            nearest = abs(throughput[full] - throughput[sweep.first if sweep.current_a > 0 else sweep.last])
-            placed.append(Placed(counted, sweep, -charge[full[nearest.argmin()]]))
+            upper, lower = (sweep.first, sweep.last) if sweep.current_a > 0 else (sweep.last, sweep.first)
+            nearest = samples[abs(throughput[samples] - throughput[np.where(is_full, upper, lower)]).argmin()]
+            placed.append(Placed(counted, sweep, anchors[nearest] - charge[nearest]))
 
     empty_ah = min((each.charge_ah.min() for each in placed), default=-capacity_ah)
     for counted, start, stop, sweeps in loose:
@@ -98,6 +104,26 @@ def _full_moments(stretch: _Stretch, top_v: float, most_a: float) -> list[int]:
     middles = [(sweep.first + sweep.last) // 2 for sweep in stretch.sweeps]
     visits = np.split(at_top, np.searchsorted(at_top, middles))
     return [int(visit[charge[visit].argmax()]) for visit in visits if len(visit)]
+
+
+def _repeated_ends(stretch: _Stretch, full: list[int], bottom_v: float) -> dict[int, float]:
+    """The end of each repeated discharge with no full moment beside it, and its charge counted from full."""
+    counted, charge = stretch.counted, stretch.counted.charge_ah
+    emptying = [s for s in stretch.sweeps if s.current_a > 0.0 and counted.log.voltage_v[s.last] <= bottom_v]
+    depths_ah, by_full = np.zeros(len(emptying)), np.zeros(len(emptying), dtype=bool)
+    edges = [stretch.start, *(sweep.last for sweep in emptying), stretch.stop]
+    for index, sweep in enumerate(emptying):
+        adjoining = [moment for moment in full if edges[index] <= moment <= edges[index + 2]]
+        by_full[index] = bool(adjoining)
+        depths_ah[index] = charge[adjoining[0] if adjoining else max(sweep.first - 1, 0)] - charge[sweep.last]
+    currents_a = np.array([sweep.current_a for sweep in emptying])
+    ends = {}
+    for sweep, is_known in zip(emptying, by_full, strict=True):
+        alike = abs(currents_a - sweep.current_a) <= _SAME_RATE * sweep.current_a
+        if not is_known and alike.sum() > 1:
+            known_ah = depths_ah[alike & by_full]
+            ends[sweep.last] = -float(np.median(known_ah) if len(known_ah) else depths_ah[alike].max())
+    return ends
 
 
 def _stretches(counted: CountedLog) -> Iterator[_Stretch]:

@@ -1,4 +1,4 @@
-"""Whatever `read_curves` is given, as tables: text, workbooks, MATLAB files, data frames and arrays."""
+"""Whatever `read_curves` is given, as tables: text, workbooks, binary files, data frames and arrays."""
 
 import dataclasses
 import io
@@ -15,11 +15,13 @@ import pandas as pd
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.io.cycler.binary import binary_frame
 from ivqnlp.io.cycler.columns import names_a_log
 from ivqnlp.io.cycler.matlab import is_matlab, matlab_frames
 from ivqnlp.io.tables import decoding
 from ivqnlp.io.tables.text_table import Table, read_table
 
+PART = ", struct "  # This stands between the name of a MATLAB file and that of a table in it.
 # Neware and Arbin put the samples on these sheets, beside summaries, and go on to another when one is full.
 _RECORD_SHEET = re.compile(r"(record|detail|channel)(?![_ ]?[a-z])", re.I)
 # Neware's layered export indents steps by one cell and samples by two, each under a header of its own.
@@ -49,20 +51,26 @@ def _as_text(table: Table, column: int) -> Table:
 
 
 def cycler_tables(sources: Any, *, sheet: str | None, **text_options: Any) -> list[Table]:
+    return [
+        table
+        for number, source in enumerate(each_source(sources), start=1)
+        for table in source_tables(source, number, sheet=sheet, **text_options)
+    ]
+
+
+def each_source(sources: Any) -> list[Any]:
     single = str | bytes | os.PathLike | pd.DataFrame | Mapping | np.ndarray
     several = isinstance(sources, Iterable) and not isinstance(sources, single)
     given = list(sources) if several else [sources]
     if not given:
         raise InputError("paths is empty. Name at least one file.")
-    return [
-        table
-        for index, source in enumerate(given)
-        for table in (
-            _file_tables(source, sheet, text_options)
-            if isinstance(source, str | os.PathLike)
-            else [_frame_table(source, f"table {index + 1}")]
-        )
-    ]
+    return given
+
+
+def source_tables(source: Any, number: int, *, sheet: str | None, **text_options: Any) -> list[Table]:
+    if isinstance(source, str | os.PathLike):
+        return _file_tables(source, sheet, text_options)
+    return [_frame_table(source, f"table {number}")]
 
 
 def _frame_table(source: Any, label: str) -> Table:
@@ -91,13 +99,15 @@ def _frame_table(source: Any, label: str) -> Table:
 
 def _file_tables(path: Any, sheet: str | None, options: dict[str, Any]) -> list[Table]:
     content = decoding.read_bytes(path)
+    if (frame := binary_frame(path, content)) is not None:
+        return [_frame_table(frame, str(path))]
     if not is_matlab(content):
         return [_text_table(path, content, sheet, options)]
     frames = matlab_frames(path, content, sheet)
     if len(frames) == 1:
-        return [_frame_table(*frames.values(), str(path))]
+        return [_frame_table(frame, str(path)) for frame in frames.values()]
     tables = [
-        _frame_table(frame, f"{path}: {place}" if place else str(path)) for place, frame in frames.items()
+        _frame_table(frame, f"{path}{PART}{place}" if place else str(path)) for place, frame in frames.items()
     ]
     logs = [table for table in tables if names_a_log(table)]
     if logs and (others := [table.source for table in tables if table not in logs]):

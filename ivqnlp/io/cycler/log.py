@@ -12,6 +12,7 @@ from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io import clock
 from ivqnlp.io.cycler.columns import CURRENT, TIME, VOLTAGE, Quantity, find_column, find_state
+from ivqnlp.io.cycler.inputs import PART
 from ivqnlp.io.cycler.sweeps import Log
 from ivqnlp.io.tables.numerals import MISSING
 from ivqnlp.io.tables.stamps import parse_stamps
@@ -48,7 +49,7 @@ def read_log(table: Table, time: ColumnChoice, current: ColumnChoice, voltage: C
         )
     if assumed := [quantity for _, quantity in read if quantity]:
         _warn(
-            f"{table.source} does not state every unit: "
+            f"{table.source.partition(PART)[0]} does not state every unit: "
             + ", ".join(f"{quantity.name} is taken in {next(iter(quantity.units))}" for quantity in assumed)
             + f". Set {', '.join(quantity.name + '_unit' for quantity in assumed)} to confirm or change that."
         )
@@ -59,7 +60,7 @@ def read_log(table: Table, time: ColumnChoice, current: ColumnChoice, voltage: C
     steps = np.diff(time_s[rows])
     if (steps < 0.0).sum() > (steps > 0.0).sum():  # the newest comes first
         rows = rows[::-1]
-    return Log(table.source, table.lines[rows], time_s[rows], current_a[rows], voltage_v[rows])
+    return Log(table.source, table.lines[rows], time_s[rows], current_a[rows], voltage_v[rows], rows)
 
 
 def _values(table: Table, quantity: Quantity, choice: ColumnChoice) -> tuple[Floats, Quantity | None]:

@@ -92,8 +92,8 @@ def _frames(place: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
     elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
         for number, item in enumerate(value if isinstance(value, list) else value.flat, start=1):
             yield from _frames(f"{place}({number})", item)
-    elif hasattr(value, "_fieldnames"):  # SciPy leaves the structs of some cell arrays as objects.
-        yield from _frames(place, {name: getattr(value, name) for name in value._fieldnames})
+    elif type(value).__name__ == "mat_struct":  # SciPy leaves the structs of some cell arrays as objects.
+        yield from _frames(place, vars(value))
     elif isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "fiu":
         matrix = value if len(value) >= value.shape[1] else value.T
         if _FEWEST_COLUMNS <= matrix.shape[1] <= _MOST_MATRIX_COLUMNS:

@@ -1,16 +1,23 @@
 """From cycler exports to constant-current curves on one axis of charge."""
 
+import dataclasses
 import warnings
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.fitting.curves import Curve
-from ivqnlp.io.cycler.alignment import line_up
+from ivqnlp.fitting.curves import Curve, Tail, charge_span
+from ivqnlp.fitting.temperatures import by_temperature
+from ivqnlp.io.cycler.alignment import Placed, line_up
 from ivqnlp.io.cycler.sweeps import CountedLog, count_charge
+from ivqnlp.io.cycler.tails import tail_samples
+from ivqnlp.model.temperature import checked_celsius
+
+if TYPE_CHECKING:
+    from ivqnlp.io.cycler.temperatures import Temperatures
 
 _SHORTEST = 0.15  # of the longest sweep; a shorter one is mostly the transient at its start
 _WORTH_A_NOTE = 0.05
@@ -31,12 +38,14 @@ def read_curves(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    temperature_c: Any = None,
+    temperature_column: str | int | None = None,
 ) -> list[Curve]:
-    """The constant-current charges and discharges of one cell, without rests, pulses and tapering tails.
+    """The constant-current charges and discharges of one cell, each charge with its constant-voltage tail.
 
     Args:
-        paths: One or a list of: a CSV, text or xlsx file; a data frame or a dict of columns; an array whose
-            three columns are s, A and V.
+        paths: One or a list of: a CSV, text, xlsx, MATLAB, Neware or BioLogic file; a data frame or a dict of
+            columns; an array whose three columns are s, A and V.
         time_column, current_column, voltage_column: A name, or a number from 1. By default the header tells.
         time_unit: "ms", "s", "min", "h" or "d". By default the header tells, as for the next two.
         current_unit: "A", "mA" or "uA".
@@ -44,13 +53,16 @@ def read_curves(
         discharge_sign: The sign of a discharge current in the files. By default the voltage tells.
         align: "auto" counts charge from the nearest moment at which the cell was full. "full" says that every
             discharge starts and every charge ends full; "empty" that they end and start empty.
-        encoding, decimal, sheet: As for `read_series`.
+        encoding, decimal, sheet: As for `read_series`. In a MATLAB file, `sheet` names the struct to read.
+        temperature_c: The temperature of all runs, or one for each of `paths`.
+        temperature_column: Instead, the column that holds it. By default the header tells, if there is one.
 
     Returns:
-        A curve for each run, repeats included. Charge counts from the emptiest point of any.
+        A curve for each run, repeats included. Charge counts from the emptiest point at its temperature.
     """
-    from ivqnlp.io.cycler.inputs import cycler_tables
+    from ivqnlp.io.cycler.inputs import each_source, source_tables
     from ivqnlp.io.cycler.log import ColumnChoice, read_log
+    from ivqnlp.io.cycler.temperatures import read_temperatures
 
     check.choice("align", align, ("auto", "full", "empty"))
     if discharge_sign is not None:
@@ -60,17 +72,62 @@ def read_curves(
         ColumnChoice(current_column, current_unit),
         ColumnChoice(voltage_column, voltage_unit),
     )
-    tables = cycler_tables(paths, sheet=sheet, encoding=encoding, decimal=decimal)
-    logs = _without_short_sweeps(
-        [count_charge(read_log(table, *choices), discharge_sign) for table in tables]
+    if temperature_c is not None and temperature_column is not None:
+        raise InputError("Give temperature_c or temperature_column, not both.")
+    sources = each_source(paths)
+    logs, temperatures = [], {}
+    for number, (source, given_c) in enumerate(
+        zip(sources, _for_each(temperature_c, len(sources)), strict=True), 1
+    ):
+        for table in source_tables(source, number, sheet=sheet, encoding=encoding, decimal=decimal):
+            logs.append(count_charge(read_log(table, *choices), discharge_sign))
+            temperatures[id(logs[-1].log)] = (
+                read_temperatures(table, temperature_column) if given_c is None else given_c
+            )
+    placed = line_up(_without_short_sweeps(logs), align)
+    return _each_from_its_empty([_curve(each, temperatures[id(each.counted.log)]) for each in placed])
+
+
+def _for_each(temperature_c: Any, count: int) -> list[float | None]:
+    if temperature_c is None:
+        return [None] * count
+    given = check.floats("temperature_c", temperature_c).ravel()
+    if len(given) not in (1, count):
+        raise InputError(
+            f"temperature_c has {len(given)} values for {count} files. Give one, or one for each."
+        )
+    return [checked_celsius("temperature_c", each) for each in np.broadcast_to(given, count)]
+
+
+def _curve(placed: Placed, temperature: "Temperatures | float | None") -> Curve:
+    counted, sweep, log = placed.counted, placed.sweep, placed.counted.log
+    voltage_v = log.voltage_v[sweep.first : sweep.last + 1]
+    _check_course(counted.place(sweep), sweep.current_a, voltage_v)
+    held = tail_samples(counted, sweep)
+    tail = Tail(counted.charge_ah[held] + placed.shift_ah, log.current_a[held], log.voltage_v[held])
+    if isinstance(temperature, tuple):
+        temperature = temperature.of_run(log.rows[sweep.first : held.max(initial=sweep.last) + 1])
+    return Curve(
+        sweep.current_a,
+        placed.charge_ah,
+        voltage_v,
+        counted.place(sweep),
+        temperature_c=temperature,
+        tail=tail if len(held) else None,
     )
-    curves = []
-    for placed in line_up(logs, align):
-        counted, sweep = placed.counted, placed.sweep
-        voltage_v = counted.log.voltage_v[sweep.first : sweep.last + 1]
-        _check_course(counted.place(sweep), sweep.current_a, voltage_v)
-        curves.append(Curve(sweep.current_a, placed.charge_ah, voltage_v, counted.place(sweep)))
-    return curves
+
+
+def _each_from_its_empty(curves: list[Curve]) -> list[Curve]:
+    """A cold cell is empty sooner, so each temperature gets an axis of its own."""
+    empty_ah = {curve: charge_span(group)[0] for group in by_temperature(curves).values() for curve in group}
+    return [
+        dataclasses.replace(
+            curve,
+            charge_ah=curve.charge_ah - empty_ah[curve],
+            tail=curve.tail and curve.tail._replace(charge_ah=curve.tail.charge_ah - empty_ah[curve]),
+        )
+        for curve in curves
+    ]
 
 
 def _without_short_sweeps(logs: list[CountedLog]) -> list[CountedLog]:

@@ -17,13 +17,17 @@ _CLEAR_MOVE = 0.2  # of a log's voltage range
 
 
 class Log(NamedTuple):
-    """Discharge may have either sign in `current_a`. `lines` holds each sample's line in the file."""
+    """Discharge may have either sign in `current_a`.
+
+    `lines` holds each sample's line in the file, and `rows` its row in the table.
+    """
 
     source: str
     lines: Ints
     time_s: Floats
     current_a: Floats
     voltage_v: Floats
+    rows: Ints
 
 
 class Sweep(NamedTuple):

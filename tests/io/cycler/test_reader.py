@@ -6,14 +6,14 @@ import pytest
 
 from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.io.cycler.reader import read_curves
-from tests.synthetic_cycler import CAPACITY_AH, Cycler, assert_true_to_the_cell, ocv, rate_test
+from tests.synthetic_cycler import CAPACITY_AH, Cycler, assert_true_to_the_cell, ocv, rate_test, voltage
 
 pytestmark = pytest.mark.filterwarnings("error::ivqnlp.errors.DataWarning")
 
 TEST = rate_test().drop(columns="state")
 
 
-def test_rests_and_tails_are_dropped_and_curves_line_up_at_full():
+def test_rests_are_dropped_and_curves_line_up_at_full():
     found = read_curves(TEST)
     assert_true_to_the_cell(found, tolerance_v=0.002)
     assert [curve.charge_ah[0] for curve in found] == pytest.approx([0.0, 0.014, 0.5, 0.514], abs=0.01)
@@ -118,3 +118,26 @@ def test_the_leaf_files_give_what_the_cycler_counted(measured):
     spans = {current_a: np.ptp(curve.charge_ah) for current_a, curve in first.items()}
     assert spans == pytest.approx({-15.3: 29.07, 30.6: 30.33, 61.2: 29.95, 91.8: 28.61}, abs=0.03)
     assert all(abs(curve.charge_ah[-1] - 30.33) < 0.05 for curve in found if curve.current_a > 0)
+
+
+def test_drift_does_not_add_up_after_the_only_full_charge():
+    cycler = Cycler().rest().constant(5.0, 0.0)
+    for _ in range(6):
+        cycler.rest().constant(-2.5, 4.0).rest().constant(5.0, 0.0)
+    log = cycler.frame()
+    log.loc[log.current_a < 0, "current_a"] *= 1.002
+    log.loc[log.current_a == 0.0, "current_a"] = -0.2  # 0.15 Ah in all
+    assert_true_to_the_cell(read_curves(log), (5.0, *(-2.5, 5.0) * 6), tolerance_v=0.006)
+
+
+def test_each_charge_keeps_its_tail_and_each_discharge_has_none():
+    found = read_curves(TEST)
+    assert [curve.tail is not None for curve in found] == [False, True, False, True]
+    for tail in (found[1].tail, found[3].tail):
+        assert tail.current_a[0] < -2.0 < -0.02 < tail.current_a[-1]
+        np.testing.assert_allclose(tail.voltage_v, voltage(tail.charge_ah, tail.current_a), atol=0.003)
+
+
+def test_a_slower_second_stage_is_no_tail():
+    log = Cycler().rest().constant(5.0, 0.0).constant(-5.0, 3.0).constant(-2.5, 5.0).frame()
+    assert [curve.tail for curve in read_curves(log)] == [None] * 3

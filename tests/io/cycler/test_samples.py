@@ -17,3 +17,10 @@ def test_each_makers_columns_are_found(maker):
     assert [curve.current_a for curve in found] == [2.0, -1.0]
     for curve in found:
         assert curve.charge_ah[[0, -1]] == pytest.approx([0.0, 2.0])
+
+
+def test_a_cycle_life_test_whose_charge_drifts_lines_up_at_the_cut_off():
+    found = read_curves(SAMPLES / "cycler_drift.csv")
+    assert [curve.current_a for curve in found] == [2.0, -4.0, 2.0, -4.0, 2.0]
+    for curve in found:
+        assert curve.charge_ah[[0, -1]] == pytest.approx([0.0, 2.0 if curve.current_a > 0 else 5 / 3])
