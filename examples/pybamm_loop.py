@@ -30,7 +30,7 @@ class PybammCell:
     def __init__(self, mode: str, cut_offs_v: tuple[float, float], celsius: float = 25.0) -> None:
         self._name = {"current": "Current function [A]", "power": "Power function [W]"}[mode]
         values = pybamm.ParameterValues("Chen2020")
-        values.update({self._name: "[input]"}, check_already_exists=False)
+        values.update({self._name: "[input]"})
         values.update(
             {"Lower voltage cut-off [V]": cut_offs_v[0], "Upper voltage cut-off [V]": cut_offs_v[1]}
         )
