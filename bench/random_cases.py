@@ -1,7 +1,10 @@
 """Seeded synthetic sites and forecasts that mix every option, for benchmarks and property tests."""
 
+import dataclasses
 import functools
+import inspect
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,3 +103,78 @@ def random_case(seed: int) -> RandomCase:
     starts = [rng.uniform(battery.min_soc, battery.max_soc), battery.min_soc, battery.max_soc, rng.random()]
     options = {"initial_soc": float(rng.choice(starts, p=[0.7, 0.1, 0.1, 0.1])), "end": ends[rng.integers(3)]}
     return RandomCase(site, forecast, options)
+
+
+def with_options(seed: int) -> RandomCase:
+    """`random_case`, with some of: limits by step, a trip, self-discharge, no battery export, and sleep."""
+    site, forecast, options = random_case(seed)
+    rng, battery, steps = np.random.default_rng([seed, 1]), site.battery, len(forecast)
+    rated, series = site.converter.rated_kw, series_in_use(forecast)
+
+    def spell() -> np.ndarray:
+        first = rng.integers(steps)
+        return (np.arange(steps) >= first) & (np.arange(steps) <= first + rng.integers(1 + steps // 3))
+
+    def level(lowest: float, highest: float) -> float:
+        return battery.min_soc + rng.uniform(lowest, highest) * (battery.max_soc - battery.min_soc)
+
+    if rng.random() < 0.4:
+        series["min_soc"] = spell() * level(0.0, 0.5)
+    if rng.random() < 0.2:
+        series["max_soc"] = np.where(
+            spell(), max(level(0.6, 1.0), getattr(options["end"], "at_least", 0)), 1.0
+        )
+    for name in ("max_charge_kw", "max_discharge_kw"):
+        series[name] = np.where(spell() & (rng.random() < 0.3), rated * rng.choice([0.0, 0.3]), np.inf)
+    if rng.random() < 0.4:
+        away = spell()
+        series["max_charge_kw"][away] = series["max_discharge_kw"][away] = 0.0
+        trip_kw = min(0.3 * battery.nominal_kwh / (away @ forecast.step_h), 0.2 * battery.nominal_kwh)
+        series["drain_kw"] = away * trip_kw * rng.choice([0.0, rng.random()])
+    if rng.random() < 0.3:
+        battery = dataclasses.replace(battery, self_discharge_per_day=rng.choice([0.001, 0.03]))
+    converter = site.converter
+    if rng.random() < 0.25:
+        converter = dataclasses.replace(
+            converter, sleep_kw=0.001 * rated, min_kw=rng.choice([0.0, 0.2 * rated])
+        )
+    site = dataclasses.replace(site, battery=battery, converter=converter, battery_export=rng.random() < 0.7)
+    return RandomCase(site, iv.Forecast(**series), options)
+
+
+def with_links(seed: int, base: Callable[[int], RandomCase] = random_case) -> RandomCase:
+    """A case with at least one link, on a clock that starts shortly before a month's end."""
+    site, forecast, options = base(seed)
+    rng, rated = np.random.default_rng([seed, 2]), site.converter.rated_kw
+    step_h, price = float(forecast.step_h.max()), float(np.abs(forecast.buy_price).mean())
+    has_blocks, has_demand, has_cap, has_ramp = (rng.random(4) < 0.2) | (np.arange(4) == seed // 4 % 4)
+    changes: dict[str, Any] = {}
+    series = series_in_use(forecast)
+    if has_blocks:
+        changes["trading_block_h"], series["step_h"] = (
+            step_h * rng.choice([2, 4]),
+            np.full(len(forecast), step_h),
+        )
+    if has_demand:
+        windows = [{}, {"hours": (17, 20)}, {"hours": (22, 6), "weekdays": range(5)}, {"period": "month"}]
+        changes["demand_charge"] = [
+            iv.DemandCharge(
+                price * rng.uniform(0.2, 30),
+                peak_so_far_kw=rated * rng.choice([0.0, 0.3]),
+                interval_h=rng.choice([0.25, 1.0]),
+                **windows[rng.integers(len(windows))],
+            )
+            for _ in range(rng.integers(1, 3))
+        ]
+    if has_cap:
+        changes["battery"] = dataclasses.replace(site.battery, max_cycles_per_day=rng.uniform(0.2, 2))
+    if has_ramp:
+        changes["ramp_kw_per_min"] = rated * rng.uniform(0.05, 1) / (60 * step_h)
+    forecast = iv.Forecast(**series, start="2024-05-31T00:00" if has_blocks else "2024-05-31T16:10")
+    return RandomCase(dataclasses.replace(site, **changes), forecast, options)
+
+
+def series_in_use(forecast: iv.Forecast) -> dict[str, Any]:
+    """Through the public interface alone, as `bench.compare` runs this file on other commits too."""
+    names = list(inspect.signature(iv.Forecast).parameters)
+    return {name: np.array(getattr(forecast, name)) for name in names if name != "start"}

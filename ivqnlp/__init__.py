@@ -17,9 +17,11 @@ from ivqnlp.model.battery import Battery
 from ivqnlp.model.catalogue import cells, converters
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.converter import Converter
+from ivqnlp.model.demand_charge import DemandCharge
 from ivqnlp.model.end import EndCyclic, EndSoc, EndValue
 from ivqnlp.model.forecast import Forecast
-from ivqnlp.model.site import DemandCharge, Site
+from ivqnlp.model.memory import Memory
+from ivqnlp.model.site import Site
 from ivqnlp.model.surface import VoltageSurface
 from ivqnlp.planning.batch import solve_many
 from ivqnlp.planning.controller import Controller
@@ -50,6 +52,7 @@ __all__ = [
     "Forecast",
     "InfeasibleError",
     "InputError",
+    "Memory",
     "Plan",
     "Problem",
     "Replay",

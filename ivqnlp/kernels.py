@@ -1,34 +1,43 @@
 """What your own `@njit` code can call.
 
-`voltage_table`, `loss_table`, `battery_model` and `planner` run in Python and build the first argument of
-`surface_at`, `curve_at`, `battery_step` and `solve_riccati`. What they return is opaque: only pass it on.
+`voltage_table`, `loss_table`, `battery_model`, `planner` and `set_point_policy` run in Python and build the
+first argument of `surface_at`, `curve_at`, `battery_step`, `solve_riccati` and `set_point_kw`. What they
+return is opaque: only pass it on.
 """
 
 import math
-from typing import NamedTuple
+import sys
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import inner, kernel
+from ivqnlp._support.jit import inline, inner, kernel, portable
 from ivqnlp.errors import InputError
 from ivqnlp.model import converter as converter_model
 from ivqnlp.model import series as series_of
 from ivqnlp.model import surface
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.converter import Converter
-from ivqnlp.model.site import Site
+from ivqnlp.model.site import Site, link_names
 from ivqnlp.physics.scaled_site import ScaledSite, scale_site
-from ivqnlp.planning.local import beyond_riccati
-from ivqnlp.planning.settings import DEFAULT_TOL
-from ivqnlp.program import directions, outputs
-from ivqnlp.program.stages import build_stages, new_iterate
-from ivqnlp.program.start import Guess
+from ivqnlp.planning import set_point
+from ivqnlp.planning.engine import KernelEngine
+from ivqnlp.planning.local import local_optimum
+from ivqnlp.planning.plan import Plan, policy_of
+from ivqnlp.planning.set_point import Policy
+from ivqnlp.planning.settings import AUTO
+from ivqnlp.planning.strategy import best_outcome
+from ivqnlp.program import outputs
+from ivqnlp.program.program import Program, new_program
+from ivqnlp.program.recovery import WayBack
+from ivqnlp.program.request import Request
+from ivqnlp.program.solution import Solution
+from ivqnlp.program.start import cold_guess
 from ivqnlp.program.task import CYCLIC, check_formulation
+from ivqnlp.program.tolerances import DEFAULT_TOL
 from ivqnlp.simulation.battery import battery_model, battery_step
-from ivqnlp.solvers.riccati import method
-from ivqnlp.solvers.riccati.driver import in_one_call, most_iterations
 from ivqnlp.splines.evaluation import curve_at, surface_at
 from ivqnlp.splines.tables import CurveTable, SurfaceTable
 
@@ -39,6 +48,8 @@ __all__ = [
     "curve_at",
     "loss_table",
     "planner",
+    "set_point_kw",
+    "set_point_policy",
     "solve_riccati",
     "surface_at",
     "voltage_table",
@@ -76,9 +87,22 @@ def loss_table(converter: Converter) -> CurveTable:
 def planner(site: Site, *, model: str = "ivq", scheme: str = "safe") -> ScaledSite:
     """The first argument of `solve_riccati`."""
     check_formulation(site, CYCLIC, model, scheme)
-    if link := beyond_riccati(site):
-        raise InputError(f"The Riccati solver does not cover {link}. Use solve, which hands it to Ipopt.")
+    if unknown := [*link_names(site), *["recovery_h"] * (site.battery.recovery_h is not None)]:
+        raise InputError(f"solve_riccati has no clock, and so does not cover {unknown[0]}. Use solve.")
     return scale_site(site, model, scheme)
+
+
+def set_point_policy(plan: Plan) -> Policy:
+    """The first argument of `set_point_kw`."""
+    return policy_of(check.instance("plan", plan, Plan))
+
+
+@inline
+def set_point_kw(policy: Policy, load_kw: float, pv_kw: float) -> float:
+    """`Plan.set_point_kw`: the best DC power at the battery, for the AC load and the PV measured now."""
+    if not (math.isfinite(load_kw) and 0.0 <= pv_kw < math.inf):
+        raise InputError("load_kw and pv_kw must be finite, and pv_kw at least 0.")
+    return set_point.answer(policy, float(load_kw), float(pv_kw))[0]
 
 
 @inner
@@ -93,6 +117,17 @@ def _copy_series(values: Floats, series: Floats, row: int) -> None:
         series[row, k] = values[k]
 
 
+@portable
+def _solution(engine: Any, program: Program, search: bool | None) -> Solution:
+    """Numba drops the dead branch for a None, so only a caller that passes `search` waits for its compile."""
+    if search is not None:  # noqa: SIM102
+        if search:
+            return best_outcome(engine, program, cold_guess()).solution
+    if program.scaled.rules.can_sleep:
+        raise InputError("Only the search can switch a converter off. Pass search=True.")
+    return local_optimum(engine, program, cold_guess(), False)
+
+
 @kernel
 def solve_riccati(
     planner: ScaledSite,
@@ -105,10 +140,12 @@ def solve_riccati(
     end_soc: float,
     price_when_empty: float,
     price_when_full: float,
+    search: bool | None = None,
 ) -> RiccatiPlan:
     """A checked local optimum from a cold start, with no Ipopt behind it.
 
     The plan ends at `end_soc` or above, and what is left is valued as by `EndValue` at the two prices.
+    With `search=True` it is the plan that `solve` gives by default with the Riccati solver.
     """
     steps = len(step_h)
     series = np.empty((series_of.BASIC, steps))
@@ -122,33 +159,20 @@ def solve_riccati(
     if not math.isfinite(price_when_empty + price_when_full):
         raise InputError("price_when_empty and price_when_full must be finite.")
 
-    end = (float(end_soc), float(price_when_empty), float(price_when_full))
-    stages, _ = build_stages(planner, series, float(initial_soc), end, np.empty(0))
-    ok, iterations, passes = True, 0, 0
-    while True:
-        point = new_iterate(steps)
-        cold = Guess(point, series[0], 1.0, 0.0, 0.0)  # with a share of 0, only the types of the rest matter
-        outcome, done, _ = in_one_call(planner, stages, cold, point, DEFAULT_TOL, most_iterations(steps))
-        ok, iterations, passes = outcome == method.CONVERGED, iterations + done, passes + 1
-        if (
-            not ok
-            or passes == directions.MOST_PASSES
-            or not directions.settle(planner, stages, point.x, passes)
-        ):
-            break
-
-    out = np.zeros((outputs.OUTPUTS, steps + 1))
-    summary = outputs.write_outputs(planner, stages, series, point, out)
-    ok = ok and summary.violation <= outputs.ACCEPTED_VIOLATION
-    cost = summary.energy_bill
-    if not ok:
-        cost = np.nan
-        out.fill(np.nan)
+    request = Request(
+        float(initial_soc), float(end_soc), float(price_when_empty), float(price_when_full), True, True
+    )
+    program = new_program(
+        planner, series, request, None, WayBack(np.empty(0), 0, False, 0.0), np.empty(0, np.intp)
+    )
+    engine = KernelEngine(DEFAULT_TOL, AUTO, math.inf, sys.maxsize, np.zeros(1, np.intp))
+    solution = _solution(engine, program, search)
+    out = solution.table if solution.ok else np.full((outputs.OUTPUTS, steps + 1), np.nan)
     return RiccatiPlan(
-        ok,
-        iterations,
-        cost,
-        cost + summary.other_costs,
+        solution.ok,
+        engine.iterations[0],
+        solution.cost if solution.ok else math.nan,
+        solution.objective if solution.ok else math.nan,
         out[outputs.SOC],
         out[outputs.BATTERY_KW, :-1],
         out[outputs.CONVERTER_KW, :-1],

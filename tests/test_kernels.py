@@ -37,7 +37,7 @@ def test_splines_and_the_simulator_step_work_in_a_users_kernel():
 
 def test_the_embedded_solve_matches_solve():
     site, forecast = leaf_site(), home_day(sell_price=0.2)
-    plan = iv.solve(site, forecast, initial_soc=0.5, end=iv.EndValue(0.3, 0.1))
+    plan = iv.solve(site, forecast, initial_soc=0.5, end=iv.EndValue(0.3, 0.1), search="local")
     embedded = kernels.solve_riccati(kernels.planner(site), *arrays(forecast), 0.5, 0.0, 0.3, 0.1)
     assert embedded.ok
     for name in embedded._fields[2:]:

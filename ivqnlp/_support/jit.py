@@ -12,12 +12,16 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba import extending
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import overload, register_jitable
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Record = TypeVar("Record")
+intrinsic: Any = extending.intrinsic  # Its own types count the context as an argument.
 
 # For tests: check every index, and the types that a `hot_kernel` is given. It is many times slower.
 CHECKED = os.environ.get("IVQNLP_CHECKED") == "1"
@@ -80,6 +84,39 @@ def inline(function: Function) -> Function:
 def portable(function: Function) -> Function:
     """A function that may allocate: plain Python when Python calls it, compiled when a kernel does."""
     return register_jitable(**_OPTIONS)(function)
+
+
+def in_kernels(compiled: Callable[..., Any]) -> Callable[[Function], Function]:
+    """For a function that Python runs as written, while a kernel that calls it gets `compiled`."""
+
+    def decorate(function: Function) -> Function:
+        overload(function, jit_options=_OPTIONS, strict=False)(lambda *_kinds: compiled)
+        return function
+
+    return decorate
+
+
+def replaced(record: Record, field: str, value: Any) -> Record:
+    """A named tuple with one field changed. Unlike `_replace`, kernels can call it, with a literal name."""
+    return cast(Any, record)._replace(**{field: value})
+
+
+@intrinsic(prefer_literal=True)
+def _replaced_in_kernel(_context: Any, record: Any, field: Any, value: Any) -> Any:
+    if not isinstance(field, numba.types.StringLiteral):
+        return None
+    place = record.fields.index(field.literal_value)
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        new = context.cast(builder, values[2], value, record[place])
+        return impl_ret_borrowed(context, builder, record, builder.insert_value(values[0], new, place))
+
+    return record(record, field, value), generate
+
+
+overload(replaced, prefer_literal=True, strict=False)(
+    lambda record, field, value: lambda record, field, value: _replaced_in_kernel(record, field, value)
+)
 
 
 def zeros(rows: int, columns: int) -> Floats:

@@ -5,23 +5,24 @@ and four steps at once. LLVM's own vectoriser gives up on loops that look up tab
 arrays. The functions here exist only inside kernels.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, overload, register_model, type_callable
 
-from ivqnlp._support.jit import CHECKED, INLINE_OPTIONS, Function, inline
+from ivqnlp._support.jit import CHECKED, INLINE_OPTIONS, Function, inline, intrinsic
 
 WIDTH = 4
-Lanes = float  # to a type checker
+Lanes = float  # To a type checker, they are the floats that they stand in for.
 
-intrinsic: Callable[[Any], Any] = extending.intrinsic  # its own types count the context as an argument
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_PAIR = ir.VectorType(ir.DoubleType(), 2)
 _INDEX = ir.IntType(32)
 
 
@@ -38,6 +39,10 @@ def _vector(builder: Any, values: Any) -> Any:
     for n, value in enumerate(values):
         vector = builder.insert_element(vector, value, _INDEX(n))
     return vector
+
+
+def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, WIDTH)(order))
 
 
 def _widened(builder: Any, value: Any) -> Any:
@@ -77,7 +82,7 @@ _define((abs,), lambda builder, a: _pick(">")(builder, a, builder.fneg(a)))
 
 @intrinsic
 def larger(_context: Any, a: Any, b: Any) -> Any:
-    """Lane by lane. Unlike `max` it has no case for NaN, and so is one instruction."""
+    """The larger in each lane. Unlike `max` it has no case for NaN, and so is one instruction."""
     return _LANES(a, b), lambda _c, builder, _s, values: _pick(">")(
         builder, *(_widened(builder, v) for v in values)
     )
@@ -106,7 +111,7 @@ def lane(_context: Any, vector: Any, n: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
-    """Of array[row, column], for a C-contiguous array whose remaining axes are one value or one Lanes."""
+    """The address of array[row, column], for a C-contiguous array whose remaining axes are one value or one Lanes."""
     view = context.make_array(kind)(context, builder, array)
     if CHECKED:
         for axis, index in enumerate((row, column)):
@@ -137,6 +142,33 @@ def put(_context: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     return types.none(array, types.intp, types.intp, value), generate
 
 
+def _flat_address(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
+    view = context.make_array(kind)(context, builder, array)
+    if CHECKED:
+        cgutils.do_boundscheck(context, builder, place, view.nitems)
+    return builder.gep(view.data, [place], inbounds=True)
+
+
+@intrinsic
+def read(_context: Any, array: Any, place: Any) -> Any:
+    """array.flat[place], for a C-contiguous array."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.load(_flat_address(context, builder, array, *values))
+
+    return types.float64(array, types.intp), generate
+
+
+@intrinsic
+def write(_context: Any, array: Any, place: Any, value: Any) -> Any:
+    """array.flat[place] = value, for a C-contiguous array."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        builder.store(values[2], _flat_address(context, builder, array, *values[:2]))
+
+    return types.none(array, types.intp, types.float64), generate
+
+
 @intrinsic
 def gather(_context: Any, array: Any, rows: Any) -> Any:
     """See the array as rows of four floats, read one row for each lane, and return the four columns."""
@@ -148,15 +180,34 @@ def gather(_context: Any, array: Any, rows: Any) -> Any:
             cgutils.do_boundscheck(context, builder, index, builder.udiv(view.nitems, index.type(WIDTH)))
         data = builder.bitcast(view.data, _VECTOR.as_pointer())
         a, b, c, d = (builder.load(builder.gep(data, [index]), align=8) for index in indices)
-
-        def shuffled(first: Any, second: Any, order: list[int]) -> Any:
-            return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, WIDTH)(order))
-
+        shuffled = functools.partial(_shuffled, builder)
         pairs = [(shuffled(a, c, half), shuffled(b, d, half)) for half in ([0, 1, 4, 5], [2, 3, 6, 7])]
         columns = [shuffled(*pair, order) for pair in pairs for order in ([0, 4, 2, 6], [1, 5, 3, 7])]
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(_LANES, WIDTH)(array, types.UniTuple(types.intp, WIDTH)), generate
+
+
+@intrinsic
+def interpolate(_context: Any, array: Any, first: Any, position: Any) -> Any:
+    """For each lane, array.flat[first + position], on a line between its neighbours. No position is negative."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        whole = builder.fptosi(values[2], ir.VectorType(_INDEX, WIDTH))
+        pairs = []
+        for n in range(WIDTH):
+            place = builder.add(
+                values[1], builder.zext(builder.extract_element(whole, _INDEX(n)), values[1].type)
+            )
+            _flat_address(context, builder, array, values[0], builder.add(place, place.type(1)))
+            address = _flat_address(context, builder, array, values[0], place)
+            pairs.append(builder.load(builder.bitcast(address, _PAIR.as_pointer()), align=8))
+        even, odd = (_shuffled(builder, pairs[n], pairs[n + 2], [0, 1, 2, 3]) for n in (0, 1))
+        left, right = (_shuffled(builder, even, odd, order) for order in ([0, 4, 2, 6], [1, 5, 3, 7]))
+        share = builder.fsub(values[2], builder.sitofp(whole, _VECTOR))
+        return builder.fadd(left, builder.fmul(share, builder.fsub(right, left)))
+
+    return _LANES(array, types.intp, _LANES), generate
 
 
 @intrinsic

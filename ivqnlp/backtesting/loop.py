@@ -1,33 +1,36 @@
 """The controller in closed loop with the simulator."""
 
-import dataclasses
+import functools
 from collections.abc import Callable, Mapping
-from datetime import datetime
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from ivqnlp._support import validation as check
-from ivqnlp._support.arrays import Floats, Ints
-from ivqnlp.backtesting.result import Backtest, no_battery_import_kw
+from ivqnlp._support.arrays import Ints
+from ivqnlp.backtesting.baselines import no_battery_cost
+from ivqnlp.backtesting.result import Backtest
 from ivqnlp.errors import InputError
 from ivqnlp.model.end import End, EndCyclic, EndSoc
 from ivqnlp.model.forecast import Forecast, series_in_use
-from ivqnlp.model.site import DemandCharge, Site
-from ivqnlp.physics.bill import bill, meter_weights, trading_blocks
-from ivqnlp.physics.converter import standby_kw
-from ivqnlp.planning.controller import Controller
-from ivqnlp.planning.plan import Plan
-from ivqnlp.planning.settings import DEFAULT_TOL
+from ivqnlp.model.site import Site
+from ivqnlp.physics.limits import own_use_kw
+from ivqnlp.physics.links.clock import SAME_TIME_H
+from ivqnlp.physics.rules import rules_of
+from ivqnlp.planning.controller import Controller, observe, set_end
+from ivqnlp.planning.plan import Plan, policy_of
+from ivqnlp.planning.set_point import answer
+from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import solve
 from ivqnlp.program.task import CYCLIC
+from ivqnlp.program.tolerances import DEFAULT_TOL
 from ivqnlp.simulation import run as r
 from ivqnlp.simulation.replay import read_only
-from ivqnlp.simulation.simulator import simulator_steps
+from ivqnlp.simulation.simulator import simulator_steps, stays_on
 
-_MOST_SIMULATOR_STEPS = 4e9  # none is stored: this only refuses a step_s that would run for hours
-_ANY_MIDNIGHT = datetime(2000, 1, 1)
+_MOST_SIMULATOR_STEPS = 4e9  # None is stored: this only refuses a step_s that would run for hours.
+_PLANNED_CURTAILMENT = 1e-4  # A smaller share of the PV is only the solver's rounding.
 
 
 @check.strict_keywords
@@ -46,46 +49,46 @@ def backtest(
     scheme: str = "safe",
     solver: str = "riccati",
     linear_solver: str = "auto",
-    search: str = "local",
+    search: str = "auto",
     tol: float = DEFAULT_TOL,
     time_limit_s: float | None = None,
     ipopt_options: Mapping[str, Any] | None = None,
+    follow_load: bool = False,
 ) -> Backtest:
-    """At every step, plan ahead from the true SOC, and hold the first set-point with limits enforced.
+    """At every step, plan ahead from the true SOC, and run the first step with limits enforced.
 
     Args:
         site, forecast: What the controller believes, over the whole period.
-        actual: What happens, on the same steps. By default the forecast comes true.
+        actual: What happens, on the same steps or on finer ones that divide them. By default the forecast comes true.
         plant: The site as it is, with an aged cell for instance. By default it is `site`.
         horizon_h: How far the controller looks. The horizon shrinks as the series runs out.
         step_s: The simulator's step.
+        follow_load: Answer the actual load and PV with `Plan.set_point_kw`, in place of holding one power.
         progress: Called after each step with the number of steps done, and of all steps.
         end: For each horizon. With `EndCyclic`, those that reach the last step return to `initial_soc`.
             It and the rest are the options of `Controller`.
     """
+    options = checked_settings(locals())._asdict()
     check.instance("site", site, Site)
     check.instance("forecast", forecast, Forecast)
-    initial_soc = check.fraction("initial_soc", initial_soc)
-    actual = forecast if actual is None else _on_same_steps(actual, forecast)
+    initial_soc, follow_load = (
+        check.fraction("initial_soc", initial_soc),
+        check.switch("follow_load", follow_load),
+    )
+    actual = forecast if actual is None else _with_start(actual, forecast)
+    ticks = _first_parts(actual, forecast)
     plant = site if plant is None else check.instance("plant", plant, Site)
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of the steps done and of all steps.")
-    _refuse_long_blocks(site, forecast)
     stops = _horizon_stops(forecast, check.number("horizon_h", horizon_h, above=0.0))
     counts = simulator_steps(actual, step_s, _MOST_SIMULATOR_STEPS)
+    controller = Controller(site, end=end, **options)
 
-    solving: dict[str, Any] = {
-        "solver": solver,
-        "linear_solver": linear_solver,
-        "tol": tol,
-        "ipopt_options": ipopt_options,
-    }
-    options = {"model": model, "scheme": scheme, "search": search, "time_limit_s": time_limit_s, **solving}
-    rolling = closing = Controller(site, end=end, **options)
-    if isinstance(end, EndCyclic):
-        closing = Controller(site, end=EndSoc(min(initial_soc, site.battery.max_soc)), **options)
-
-    capacity_ah, steps = plant.battery.cell.capacity_ah, len(forecast)
+    capacity_ah, steps, idle_draw_kw = (
+        plant.battery.cell.capacity_ah,
+        len(forecast),
+        rules_of(site).standby_kw,
+    )
     run = r.Run(
         plant,
         actual,
@@ -95,39 +98,38 @@ def backtest(
         rule="trapezoidal",
         keep_trace=False,
     )
-    believed = _on_a_clock(forecast)
-    meter = site.demand_charge and _Meter(site.demand_charge, believed)
     seconds, statuses = np.empty(steps), []
-    rolling.step(believed[: stops[0]], soc=initial_soc)  # so that no step's time counts compiling
-    rolling.reset()
     for k, stop in enumerate(stops):
-        controller = closing if stop == steps else rolling
-        if meter and meter.charge is not controller.site.demand_charge:
-            controller.site = dataclasses.replace(site, demand_charge=meter.charge)
-        horizon, began = believed[k:stop], perf_counter()
-        plan = controller.step(horizon, soc=run.log.charge_ah[k] / capacity_ah)
+        if stop == steps and isinstance(end, EndCyclic):
+            set_end(controller, EndSoc(min(initial_soc, site.battery.max_soc, forecast.max_soc[-1])))
+        first, last = int(ticks[k]), int(ticks[k + 1])
+        horizon, began = forecast[k:stop], perf_counter()
+        plan = controller.step(horizon, soc=run.log.charge_ah[first] / capacity_ah)
         seconds[k] = perf_counter() - began
         statuses.append(plan.status)
-        run.orders[:, k] = _orders(plan, actual, k)
-        run.advance(k + 1)
-        if meter:
-            meter.read(run.log.means[r.IMPORT_KW], k)
+        for part in range(first, last):
+            run.orders[:, part] = _orders(
+                plan, actual.load_kw[part], actual.pv_kw[part], idle_draw_kw, follow_load
+            )
+        run.advance(last)
+        observe(controller, actual.step_h[first:last], functools.partial(run.course, first, last))
         if progress:
             progress(k + 1, steps)
 
     soc = run.log.charge_ah / capacity_ah
     # Ending where the loop did makes the two bills comparable, whatever the end condition was.
-    ending = EndSoc(float(np.clip(soc[-1] - 1e-6, 0.0, plant.battery.max_soc)))
-    perfect = solve(plant, actual, initial_soc=initial_soc, end=ending, check=False, **solving)
-    means, extremes = read_only(run.log.means), read_only(run.log.extremes)
+    ending = EndSoc(float(np.clip(soc[-1] - 1e-6, 0.0, min(plant.battery.max_soc, actual.max_soc[-1]))))
+    options |= {"model": "ivq", "scheme": "safe", "time_limit_s": None}
+    perfect = solve(plant, actual, initial_soc=initial_soc, end=ending, check=False, **options)
+    means, (cost, violations) = read_only(run.log.means), run.settle()
     return Backtest(
         site=plant,
         actual=actual,
-        cost=run.cost(),
-        no_battery_cost=bill(plant, actual, no_battery_import_kw(plant, actual)),
+        cost=cost,
+        no_battery_cost=no_battery_cost(plant, actual),
         perfect_foresight=perfect,
         undelivered_kwh=run.undelivered_kwh(),
-        violations=run.violations(),
+        violations=violations,
         statuses=tuple(statuses),
         solve_s=read_only(seconds),
         soc=read_only(soc),
@@ -137,38 +139,28 @@ def backtest(
         export_kw=means[r.EXPORT_KW],
         curtailed_kw=means[r.CURTAILED_KW],
         unserved_kw=means[r.UNSERVED_KW],
-        _extremes=extremes,
+        _extremes=read_only(run.log.extremes),
+        _counts=counts,
+        _ticks=ticks[:-1],
     )
 
 
-class _Meter:
-    """Raises a demand charge's peak so far as each meter interval closes."""
-
-    def __init__(self, charge: DemandCharge, forecast: Forecast) -> None:
-        self.charge = charge
-        self._weights = meter_weights(forecast, charge.interval_h)
-        self._bounds = np.flatnonzero(np.diff(self._weights.interval, prepend=-1, append=-1))
-        self._closed = 0
-
-    def read(self, import_kw: Floats, last_step: int) -> None:
-        _, step, weight = self._weights
-        while self._closed + 1 < len(self._bounds) and step[self._bounds[self._closed + 1] - 1] <= last_step:
-            part = slice(*self._bounds[self._closed : self._closed + 2])
-            mean_kw = float(weight[part] @ import_kw[step[part]])
-            if mean_kw > self.charge.peak_so_far_kw:
-                self.charge = dataclasses.replace(self.charge, peak_so_far_kw=mean_kw)
-            self._closed += 1
-
-
-def _orders(plan: Plan, actual: Forecast, k: int) -> tuple[float, float, float]:
-    """The set-points of a plan's first step. Planned curtailment acts as a cap on the PV that turns up."""
+def _orders(
+    plan: Plan, load_kw: float, pv_kw: float, idle_draw_kw: float, follow_load: bool
+) -> tuple[float, ...]:
+    """What a plan's first step asks of the site, for the load and the PV that turn up."""
+    shed_kw = min(plan.unserved_kw[0], own_use_kw(load_kw, idle_draw_kw))
+    if follow_load:
+        return *answer(policy_of(plan), float(load_kw), float(pv_kw)), shed_kw, 0.0
+    # Planned curtailment acts as a cap on the PV.
     curtailed_kw, expected_kw = plan.curtailed_kw[0], plan.forecast.pv_kw[0]
-    capped = curtailed_kw > 1e-4 * expected_kw  # less is the solver's rounding
-    sheddable_kw = max(0.0, actual.load_kw[k] + standby_kw(plan.site.converter))  # the standby draw too
+    capped = curtailed_kw > _PLANNED_CURTAILMENT * expected_kw
+    curtailed_kw = max(0.0, pv_kw - max(0.0, expected_kw - curtailed_kw)) if capped else 0.0
     return (
         plan.battery_kw[0],
-        max(0.0, actual.pv_kw[k] - max(0.0, expected_kw - curtailed_kw)) if capped else 0.0,
-        min(plan.unserved_kw[0], sheddable_kw),
+        curtailed_kw,
+        shed_kw,
+        stays_on(plan)[0] if plan.site.converter.sleep_kw is not None else 0.0,
     )
 
 
@@ -179,19 +171,8 @@ def _horizon_stops(forecast: Forecast, horizon_h: float) -> Ints:
     return np.maximum(stops, np.arange(1, len(forecast) + 1))
 
 
-def _on_a_clock(forecast: Forecast) -> Forecast:
-    """With a start, so that meter intervals stay put while the horizon moves."""
-    if forecast.start is not None:
-        return forecast
-    return Forecast(**series_in_use(forecast), start=_ANY_MIDNIGHT)
-
-
-def _on_same_steps(actual: Forecast, forecast: Forecast) -> Forecast:
+def _with_start(actual: Forecast, forecast: Forecast) -> Forecast:
     check.instance("actual", actual, Forecast)
-    if len(actual) != len(forecast):
-        raise InputError(f"actual has {len(actual)} steps but the forecast has {len(forecast)}.")
-    same = np.isclose(actual.step_h, forecast.step_h, rtol=1e-9, atol=0.0)
-    check.require_all("actual.step_h", actual.step_h, same, "Give the forecast's step lengths.")
     if actual.start is not None and forecast.start is not None and actual.start != forecast.start:
         raise InputError(f"actual starts at {actual.start} but the forecast at {forecast.start}.")
     if actual.start is None and forecast.start is not None:
@@ -199,9 +180,19 @@ def _on_same_steps(actual: Forecast, forecast: Forecast) -> Forecast:
     return actual
 
 
-def _refuse_long_blocks(site: Site, forecast: Forecast) -> None:
-    if site.trading_block_h and trading_blocks(forecast, site.trading_block_h)[-1] < len(forecast) - 1:
+def _first_parts(actual: Forecast, forecast: Forecast) -> Ints:
+    """For each edge of the forecast's steps, the edge of `actual` that falls on it."""
+    fine_h, coarse_h = (np.r_[0.0, np.cumsum(series.step_h)] for series in (actual, forecast))
+    near_h = min(SAME_TIME_H * max(1.0, 1e-3 * coarse_h[-1]), 0.25 * actual.step_h.min())
+    if abs(fine_h[-1] - coarse_h[-1]) > near_h:
         raise InputError(
-            "trading_block_h spans several steps, and planning again at each step would change a block "
-            "that has begun. Backtest without it, or with steps as long as the blocks."
+            f"actual has {len(actual)} steps over {fine_h[-1]:g} h, but the forecast has {len(forecast)} over "
+            f"{coarse_h[-1]:g} h. Give both for the same time."
         )
+    parts = np.searchsorted(fine_h, coarse_h - near_h)
+    if (apart := fine_h[parts] > coarse_h + near_h).any():
+        raise InputError(
+            f"actual.step_h has no edge where the forecast's step {apart.argmax()} begins. Give actual the "
+            "forecast's step lengths, or finer ones that divide them."
+        )
+    return parts

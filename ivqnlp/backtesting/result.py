@@ -1,15 +1,18 @@
-"""The result of a backtest, and the site without a battery that it is set against."""
+"""The result of a backtest."""
 
+import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ivqnlp._support.arrays import Floats
+from ivqnlp._support.arrays import Floats, Ints
+from ivqnlp.backtesting import baselines
 from ivqnlp.model.forecast import Forecast, series_in_use
 from ivqnlp.model.site import Site
-from ivqnlp.physics.converter import standby_kw
+from ivqnlp.physics.bill import running_cost
+from ivqnlp.physics.rules import rules_of
 from ivqnlp.planning.plan import Plan
 from ivqnlp.simulation.run import HIGHEST_A, HIGHEST_V, LOWEST_A, LOWEST_V
 from ivqnlp.simulation.watch import Violation
@@ -22,7 +25,6 @@ _STEP_FIELDS = (
     "export_kw",
     "curtailed_kw",
     "unserved_kw",
-    "solve_s",
 )
 _EXTREMES = {
     "lowest_voltage_v": LOWEST_V,
@@ -44,7 +46,8 @@ class Backtest:
             the loop's SOC. If none keeps the limits, its status says so and its cost is NaN.
         undelivered_kwh: Energy that the controller asked for and the plant's limits refused.
         violations: Each spell beyond a limit.
-        statuses, solve_s: How each call to the controller ended, and its wall time.
+        statuses, solve_s: How each call to the controller ended, and its wall time. There is one call for each
+            step of the forecast, which may be fewer than those of `actual`.
         soc: N + 1 values on the step edges.
         requested_kw, battery_kw, import_kw, export_kw, curtailed_kw, unserved_kw: N means.
     """
@@ -66,6 +69,8 @@ class Backtest:
     curtailed_kw: Floats
     unserved_kw: Floats
     _extremes: Floats
+    _counts: Ints  # Each step has so many simulator steps.
+    _ticks: Ints  # The controller was called at the start of these steps.
 
     @property
     def perfect_foresight_cost(self) -> float:
@@ -85,11 +90,17 @@ class Backtest:
         possible = self.no_battery_cost - self._full_cost(self.perfect_foresight)
         return (self.no_battery_cost - self._full_cost(self)) / possible if possible > 0.0 else math.nan
 
+    @functools.cached_property
+    def plain_inverter_cost(self) -> float:
+        """The bill of the same plant with an inverter that only follows the meter. It is simulated on first use."""
+        return baselines.plain_inverter_cost(self.site, self.actual, float(self.soc[0]), self._counts)
+
     def _full_cost(self, run: "Backtest | Plan") -> float:
-        wear = self.site.battery.wear_cost_per_kwh * np.abs(run.battery_kw)
-        return run.cost + float(
-            self.actual.step_h @ (wear + (self.site.unserved_price or 0.0) * run.unserved_kw)
+        terminal_kw: Any = run.battery_kw + self.actual.drain_kw
+        per_h = running_cost(
+            rules_of(self.site), terminal_kw, cast(Any, run.unserved_kw), cast(Any, run.curtailed_kw)
         )
+        return run.cost + float(np.sum(self.actual.step_h * per_h))
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row per step, which has the extremes of voltage and current too."""
@@ -99,9 +110,11 @@ class Backtest:
 
         columns: dict[str, Any] = series_in_use(self.actual)
         columns |= {name: getattr(self, name) for name in _STEP_FIELDS}
+        call = np.searchsorted(self._ticks, np.arange(len(self.actual)), "right") - 1
+        columns["solve_s"] = self.solve_s[call]
         columns |= {"soc": self.soc[:-1], "end_soc": self.soc[1:]}
         columns |= {name: self._extremes[row] for name, row in _EXTREMES.items()}
-        columns["status"] = [status.value for status in self.statuses]
+        columns["status"] = [self.statuses[n].value for n in call]
         return pd.DataFrame(columns, index=step_index(self.actual), copy=True)
 
     def plot(self) -> Any:
@@ -121,28 +134,3 @@ class Backtest:
 def cell_extremes(result: Backtest) -> Floats:
     """The lowest and highest voltage and current of each step, in the rows of `simulation.run.EXTREMES`."""
     return result._extremes
-
-
-def energy_costs(forecast: Forecast, import_kw: Floats, export_kw: Floats) -> Floats:
-    """What the energy of each step costs."""
-    return forecast.step_h * (forecast.buy_price * import_kw - forecast.sell_price * export_kw)
-
-
-def no_battery_import_kw(site: Site, forecast: Forecast) -> Floats:
-    """Net import with no battery. PV is run at its best; the converter stays only for PV on its DC bus."""
-    least_kw, most_kw = forecast.load_kw - forecast.pv_kw, forecast.load_kw
-    if site.pv_bus == "dc" and forecast.pv_kw.any():
-        converter = site.converter
-        ac_kw = np.linspace(-standby_kw(converter), converter.rated_kw, 10_001)
-        least_kw = forecast.load_kw - np.interp(forecast.pv_kw, ac_kw + converter.loss_kw(ac_kw), ac_kw)
-        most_kw = forecast.load_kw + standby_kw(converter)
-    if not site.pv_curtailable:
-        return least_kw
-    least_kw = np.clip(-np.minimum(site.export_limit_kw, forecast.export_limit_kw), least_kw, most_kw)
-    # At a negative purchase price it pays to turn PV off, as far as the grid allows with no new peak.
-    ceiling_kw = np.minimum(site.import_limit_kw, forecast.import_limit_kw)
-    if site.demand_charge is not None:
-        ceiling_kw = np.minimum(ceiling_kw, site.demand_charge.peak_so_far_kw)
-    choices = np.array([least_kw, np.clip(0.0, least_kw, most_kw), np.clip(ceiling_kw, least_kw, most_kw)])
-    costs = energy_costs(forecast, np.maximum(choices, 0.0), np.maximum(-choices, 0.0))
-    return np.choose(costs.argmin(axis=0), choices)

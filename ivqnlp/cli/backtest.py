@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE.toml", help="the site and a long series")
     parser.add_argument("--out", metavar="DIR", help="write backtest.csv and backtest.png in this folder")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    parser.add_argument(
+        "--follow-load", action="store_true", help="answer the actual load and PV between plans"
+    )
     add_trust_flag(parser)
 
 
@@ -34,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
     files = []
     with summary.kept_warnings() as warned:
         case = read_case(args.case, trust_ipopt_options=args.trust_ipopt_options)
+        own: dict[str, Any] = case.backtest | ({"follow_load": True} if args.follow_load else {})
         result = backtest(
             case.site,
             case.forecast,
@@ -42,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
             plant=case.plant,
             end=case.end,
             progress=_ProgressBar(),
-            **case.backtest,
+            **own,
             **case.options,
         )
         if folder is not None:
@@ -91,6 +95,7 @@ def _facts(result: "Backtest", most_violations: int) -> dict[str, Any]:
     return {
         "cost": result.cost,
         "no_battery_cost": result.no_battery_cost,
+        "plain_inverter_cost": result.plain_inverter_cost,
         "perfect_foresight_cost": result.perfect_foresight_cost,
         "captured": result.captured,
         "cycles": result.cycles,
@@ -112,7 +117,8 @@ def _rows(result: "Backtest", facts: dict[str, Any]) -> list[tuple[str, str]]:
     foresight = (
         f"{money(perfect.cost)} with perfect foresight" if perfect.ok else "no plan with perfect foresight"
     )
-    rows = [("Bill", f"{money(result.cost)}; {money(result.no_battery_cost)} without a battery; {foresight}")]
+    others = f"{money(result.no_battery_cost)} without a battery; {money(result.plain_inverter_cost)} with a plain inverter"
+    rows = [("Bill", f"{money(result.cost)}; {others}; {foresight}")]
     if not perfect.ok:
         rows += [("Note", f"With perfect foresight: {note}") for note in perfect.notes]
     if abs(result.captured) < float("inf"):

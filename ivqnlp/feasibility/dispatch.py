@@ -1,32 +1,38 @@
 """The rest of the site in one step, once the battery's power is known."""
 
+import math
 from typing import NamedTuple
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import hot_kernel, inline, inner, kernel
+from ivqnlp._support.jit import hot_kernel, inline, inner
 from ivqnlp._support.lanes import clip
-from ivqnlp.physics.cell_step import step_between
-from ivqnlp.physics.converter import ac_power_for, dc_power_for
+from ivqnlp.physics.bill import trade_cost
+from ivqnlp.physics.buses import pv_by_bus
+from ivqnlp.physics.cell_step import cell_power, cell_step
+from ivqnlp.physics.converter import ac_power_for
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
-from ivqnlp.program.index import Stages
-from ivqnlp.program.ranges import net_import_range
+from ivqnlp.program.equations import end_value
+from ivqnlp.program.index import Stages, pace_of
+from ivqnlp.program.ranges import most_curtailed, net_import_range, power_for_converter
+from ivqnlp.program.tolerances import RELAXATION
 
-TOLERANCE = 1e-9
+# A path is an array with these rows: the SOC at the end of each step, and the power at the terminals.
+PATH_SOC, PATH_POWER = range(2)
 
 
 class Dispatch(NamedTuple):
-    cost: float  # at true prices, wear included
+    cost: float  # This is at the true prices, with wear and shedding.
     converter: float
     curtailed: float
     net_import: float
     unserved: float
-    excess: float  # by how much the converter or the grid is over its limit; 0 if the power is feasible
+    excess: float  # The converter or the grid is over its limit by this, which is 0 if the power is feasible.
 
 
 @inline
 def grid_cost(stages: Stages, k: int, net_import: float) -> float:
-    return net_import * stages.given[ix.BUY if net_import > 0.0 else ix.SELL, k]
+    return trade_cost(stages.given[ix.BUY, k], stages.given[ix.SELL, k], net_import)
 
 
 @inline
@@ -36,11 +42,10 @@ def _converter_at(scaled: ScaledSite, dc: float) -> float:
 
 @inner
 def dispatch(scaled: ScaledSite, stages: Stages, k: int, power: float) -> Dispatch:
-    """The cheapest curtailment, shedding and grid exchange around a battery power."""
+    """The cheapest curtailment, shedding and grid exchange around a power at the battery's terminals."""
     lower, upper, cost = stages.lower, stages.upper, stages.cost
     demand, source = stages.given[ix.AC_DEMAND, k], stages.given[ix.DC_SOURCE, k]
-    on_dc = scaled.pv_on_dc * upper[ix.CURTAILED, k]
-    on_ac = upper[ix.CURTAILED, k] - on_dc
+    on_dc, on_ac = most_curtailed(scaled, stages, k, True)
 
     # What the AC bus needs from outside, with the least and with the most curtailment.
     uncurtailed = _converter_at(scaled, power + source)
@@ -50,7 +55,7 @@ def dispatch(scaled: ScaledSite, stages: Stages, k: int, power: float) -> Dispat
     least_need, most_need = demand - most_ac, demand - least_ac + on_ac
     excess = max(most_ac - upper[ix.CONVERTER, k], lower[ix.CONVERTER, k] - least_ac, 0.0)
 
-    least_net, most_net = net_import_range(lower, upper, k)
+    least_net, most_net = net_import_range(stages, k)
     low = clip(least_net, least_need - upper[ix.UNSERVED, k], most_need)
     high = clip(most_net, least_need - upper[ix.UNSERVED, k], most_need)
     excess = max(excess, low - most_net, least_net - high)
@@ -65,47 +70,44 @@ def dispatch(scaled: ScaledSite, stages: Stages, k: int, power: float) -> Dispat
             best, net = trial_cost, trial
 
     unserved, curtailed = max(least_need - net, 0.0), max(net - least_need, 0.0)
-    ac = most_ac - scaled.pv_on_dc * curtailed
+    ac = most_ac - pv_by_bus(scaled.rules.pv_on_dc, curtailed).dc
     if ac < uncurtailed:
-        curtailed = power + source - dc_power_for(scaled.loss, ac).value
+        curtailed = power - power_for_converter(scaled, stages, k, ac)
     total = grid_cost(stages, k, net) + cost[ix.UNSERVED, k] * unserved + cost[ix.CURTAILED, k] * curtailed
     return Dispatch(total + cost[ix.POWER_OUT, k] * abs(power), ac, curtailed, net, unserved, excess)
 
 
-@inner
-def place(stages: Stages, k: int, soc: float, power: float, flows: Dispatch, x: Floats) -> None:
-    """Write one step's variables."""
-    x[ix.SOC, k] = soc
-    x[ix.POWER_IN, k] = max(-power, 0.0) if stages.lower[ix.POWER_OUT, k] == 0.0 else 0.0
-    x[ix.POWER_OUT, k] = power + x[ix.POWER_IN, k]
-    x[ix.CONVERTER, k] = flows.converter
-    x[ix.CURTAILED, k] = flows.curtailed
-    x[ix.EXPORT, k] = max(-flows.net_import, 0.0) if stages.upper[ix.EXPORT, k] > 0.0 else 0.0
-    x[ix.IMPORT, k] = flows.net_import + x[ix.EXPORT, k]
-    x[ix.UNSERVED, k] = flows.unserved
-
-
-@kernel
-def fill_from_path(scaled: ScaledSite, stages: Stages, soc: Floats, x: Floats) -> None:
-    """Fill x with the cheapest operation that ends each step at the given SOC."""
+@hot_kernel
+def fill_from_path(scaled: ScaledSite, stages: Stages, path: Floats, x: Floats) -> None:
+    """Fill x with the cheapest operation along a path."""
     start = stages.start_soc
-    for k in range(len(soc)):
-        power, voltage, start_current, end_current = step_between(
-            scaled, stages.given[ix.RATE, k], start, soc[k]
+    for k in range(path.shape[1]):
+        end, power = path[PATH_SOC, k], path[PATH_POWER, k]
+        flows = dispatch(scaled, stages, k, power)
+        x[ix.SOC, k] = end
+        x[ix.POWER_IN, k] = max(-power, 0.0) if stages.upper[ix.POWER_IN, k] > 0.0 else 0.0
+        x[ix.POWER_OUT, k] = power + x[ix.POWER_IN, k]
+        x[ix.CONVERTER, k] = flows.converter
+        x[ix.CURTAILED, k] = flows.curtailed
+        x[ix.EXPORT, k] = max(-flows.net_import, 0.0) if stages.upper[ix.EXPORT, k] > 0.0 else 0.0
+        x[ix.IMPORT, k] = flows.net_import + x[ix.EXPORT, k]
+        x[ix.UNSERVED, k] = flows.unserved
+        step = cell_step(
+            scaled, pace_of(stages, k), start, end, cell_power(scaled, max(power, 0.0), max(-power, 0.0))
         )
-        x[ix.VOLTAGE, k], x[ix.START_CURRENT, k], x[ix.END_CURRENT, k] = voltage, start_current, end_current
-        place(stages, k, soc[k], power, dispatch(scaled, stages, k, power), x)
-        start = soc[k]
+        for n in range(ix.SLOTS - ix.VARIABLES):
+            x[ix.VARIABLES + n, k] = step[1 + n].value
+        start = end
 
 
 @hot_kernel
-def idle_cost(scaled: ScaledSite, stages: Stages) -> float:
-    """The cost of leaving the battery alone, before the end value; infinite if that breaks a limit."""
+def path_cost(scaled: ScaledSite, stages: Stages, path: Floats) -> float:
+    """The scaled objective along a path, which is infinite if it breaks a limit of the site or of the SOC."""
     total = 0.0
-    for k in range(stages.lower.shape[1]):
-        flows = dispatch(scaled, stages, k, 0.0)
-        soc_fits = stages.lower[ix.SOC, k] <= stages.start_soc <= stages.upper[ix.SOC, k]
-        if flows.excess > TOLERANCE or not soc_fits:
-            return float("inf")
+    for k in range(path.shape[1]):
+        flows = dispatch(scaled, stages, k, path[PATH_POWER, k])
+        soc_fits = stages.lower[ix.SOC, k] <= path[PATH_SOC, k] <= stages.upper[ix.SOC, k]
+        if flows.excess > RELAXATION or not soc_fits:
+            return math.inf
         total += flows.cost
-    return total
+    return total - end_value(stages, path[PATH_SOC, -1])

@@ -1,77 +1,149 @@
-"""How far the charge can move: the way back inside the limits, and the first step that no plan can meet."""
+"""The first step that no plan can meet, found by carrying the range of reachable SOC through the horizon."""
 
-import math
 from typing import NamedTuple
 
-from ivqnlp._support.jit import inner, kernel
-from ivqnlp.feasibility.dispatch import TOLERANCE
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import hot_kernel, inline, inner
+from ivqnlp._support.lanes import clip
+from ivqnlp.model.series import DRAIN_KW, MAX_SOC, MIN_SOC
 from ivqnlp.physics.cell_step import step_between
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
-from ivqnlp.program.index import Stages
-from ivqnlp.program.moves import (
-    CHARGE,
-    CONVERTER_RATING,
-    DISCHARGE,
-    END_TARGET,
-    NOTHING,
-    STATE_OF_CHARGE,
-    furthest,
-)
-from ivqnlp.program.ranges import battery_power_range, converter_range
+from ivqnlp.program.index import Stages, pace_of
+from ivqnlp.program.moves import CHARGE, DISCHARGE, POWER, STATE_OF_CHARGE, furthest
+from ivqnlp.program.ranges import battery_power_range, converter_range, site_power_range, terminal_range
+from ivqnlp.program.tolerances import CERTAIN
 
-_CERTAIN = 1e-7  # A smaller shortfall is left for a solver to judge.
+# Causes beside those of `moves`. The SOC's bound is one that a step cannot get to, whatever the load does.
+CONVERTER_RATING, SOC_BOUND = range(STATE_OF_CHARGE + 1, STATE_OF_CHARGE + 3)
+_ROOM = 1e-4  # A lowered floor asks for this share less than each move.
 
 
 class Obstacle(NamedTuple):
-    step: int
-    limit: int  # NOTHING if no step is known to fail
-    direction: float  # DISCHARGE if power is lacking, CHARGE if there is too much
-    shortfall: float  # as power over the step
+    step: int  # This is -1 if no step is known to fail.
+    cause: int
+    direction: float  # DISCHARGE means that power is lacking, and CHARGE that there is too much.
+    shortfall: float  # This is a power over the step.
+    total: float  # The whole horizon misses this much in that direction, as a share of the battery's energy.
+
+
+NO_OBSTACLE = Obstacle(-1, POWER, 0.0, 0.0, 0.0)
+
+
+@inline
+def _with_miss(
+    so_far: Obstacle, stages: Stages, k: int, cause: int, direction: float, power: float
+) -> Obstacle:
+    if not power > CERTAIN or (so_far.step >= 0 and direction != so_far.direction):
+        return so_far
+    total = so_far.total + power / stages.given[ix.RATE, k]
+    if so_far.step < 0:
+        return Obstacle(k, cause, direction, power, total)
+    return Obstacle(so_far.step, so_far.cause, direction, so_far.shortfall, total)
 
 
 @inner
-def _shortfall(
+def _site_range(scaled: ScaledSite, stages: Stages, k: int) -> tuple[float, float, float]:
+    """The site's range of terminal power, and the AC power that the converter lacks to serve the AC bus."""
+    least_ac, most_ac = converter_range(scaled, stages, k, True)
+    lacking = max(least_ac - stages.upper[ix.CONVERTER, k], 0.0) - max(
+        stages.lower[ix.CONVERTER, k] - most_ac, 0.0
+    )
+    least, most = site_power_range(scaled, stages, k, True)
+    return least, most, lacking
+
+
+@inner
+def _missed_power(
     scaled: ScaledSite, stages: Stages, k: int, s: float, direction: float, needed: float
-) -> Obstacle:
-    """How much of the power `needed` in `direction` the battery cannot manage from s."""
-    reached, limit = furthest(scaled, stages, k, s, direction, direction * math.inf)
+) -> tuple[float, int]:
+    """How much of the power `needed` in `direction` the cell cannot manage from s, and what stops it."""
     if direction == CHARGE:
-        edge = stages.upper[ix.SOC, k]
-    else:  # the end target is judged apart
+        edge = max(stages.upper[ix.SOC, k], scaled.max_soc)
+    else:  # Floors by step and the end target are judged apart.
         edge = min(stages.lower[ix.SOC, k], scaled.min_resting_soc, s)
-    if direction * (edge - reached) > 0.0:
-        reached, limit = edge, STATE_OF_CHARGE
-    power = step_between(scaled, stages.given[ix.RATE, k], s, reached)[0]
-    return Obstacle(k, limit, direction, direction * (needed - power))
+    reached, cause = furthest(scaled, stages, k, s, direction, needed, edge)
+    if cause == POWER:
+        return 0.0, cause
+    return direction * (needed - step_between(scaled, pace_of(stages, k), s, reached)[0]), cause
 
 
-@kernel
-def first_obstacle(scaled: ScaledSite, stages: Stages) -> Obstacle:
-    """Carry the range of reachable SOC through the horizon until a step cannot be met from anywhere in it."""
-    lower, upper = stages.lower, stages.upper
+@hot_kernel
+def first_obstacle(scaled: ScaledSite, stages: Stages, asleep: Stages) -> Obstacle:
+    """`asleep` has the converter off wherever it can be.
+
+    After a miss the battery goes on from the best that it could do, so that all misses add up.
+    """
+    lower, upper, found = stages.lower, stages.upper, NO_OBSTACLE
     emptiest = fullest = stages.start_soc
     for k in range(lower.shape[1]):
-        least_ac, most_ac = converter_range(scaled, stages, k, True)
-        if least_ac > upper[ix.CONVERTER, k] + TOLERANCE:
-            return Obstacle(k, CONVERTER_RATING, DISCHARGE, least_ac - upper[ix.CONVERTER, k])
-        if most_ac < lower[ix.CONVERTER, k] - TOLERANCE:
-            return Obstacle(k, CONVERTER_RATING, CHARGE, lower[ix.CONVERTER, k] - most_ac)
+        least, most, lacking_ac = _site_range(scaled, stages, k)
+        lowest, highest = terminal_range(stages, k)
+        if scaled.rules.can_sleep:
+            least_off, most_off, lacking_off = _site_range(scaled, asleep, k)
+            if abs(lacking_off) <= CERTAIN:
+                least, most, lacking_ac = min(least, least_off), max(most, most_off), 0.0
+        cause = POWER if stages.given[ix.MODE, k] == ix.OFF else CONVERTER_RATING
+        found = _with_miss(
+            found, stages, k, cause, DISCHARGE if lacking_ac > 0.0 else CHARGE, abs(lacking_ac)
+        )
 
-        least, most = battery_power_range(scaled, stages, k, True)
-        for soc, direction, needed in ((fullest, DISCHARGE, least), (emptiest, CHARGE, most)):
-            if direction * needed > 0.0:
-                obstacle = _shortfall(scaled, stages, k, soc, direction, needed)
-                if obstacle.shortfall > _CERTAIN:
-                    return obstacle
-
-        fullest = min(furthest(scaled, stages, k, fullest, CHARGE, least)[0], upper[ix.SOC, k])
-        emptiest = max(furthest(scaled, stages, k, emptiest, DISCHARGE, most)[0], lower[ix.SOC, k])
-        if lower[ix.SOC, k] - fullest > _CERTAIN:
-            limit = END_TARGET if k == lower.shape[1] - 1 else STATE_OF_CHARGE
-            return Obstacle(k, limit, DISCHARGE, (lower[ix.SOC, k] - fullest) * stages.given[ix.RATE, k])
-        if emptiest - upper[ix.SOC, k] > _CERTAIN:
-            return Obstacle(
-                k, STATE_OF_CHARGE, CHARGE, (emptiest - upper[ix.SOC, k]) * stages.given[ix.RATE, k]
+        # A bound that is the cell's own is left for `_missed_power` to name.
+        if highest < scaled.max_power:
+            found, least = (
+                _with_miss(found, stages, k, POWER, DISCHARGE, least - highest),
+                min(least, highest),
             )
-    return Obstacle(0, NOTHING, 0.0, 0.0)
+        if lowest > scaled.min_power:
+            found, most = _with_miss(found, stages, k, POWER, CHARGE, lowest - most), max(most, lowest)
+        least, most = max(least, lowest), min(most, highest)
+        if least > 0.0:
+            lacking, cause = _missed_power(scaled, stages, k, fullest, DISCHARGE, least)
+            found, least = _with_miss(found, stages, k, cause, DISCHARGE, lacking), least - lacking
+        if most < 0.0:
+            surplus, cause = _missed_power(scaled, stages, k, emptiest, CHARGE, most)
+            found, most = _with_miss(found, stages, k, cause, CHARGE, surplus), most + surplus
+
+        floor, ceiling, rate = lower[ix.SOC, k], upper[ix.SOC, k], stages.given[ix.RATE, k]
+        fullest = min(furthest(scaled, stages, k, fullest, CHARGE, least, ceiling)[0], ceiling)
+        emptiest = max(furthest(scaled, stages, k, emptiest, DISCHARGE, most, floor)[0], floor)
+        if floor - fullest > CERTAIN:
+            found, fullest = (
+                _with_miss(found, stages, k, SOC_BOUND, DISCHARGE, (floor - fullest) * rate),
+                floor,
+            )
+        if emptiest - ceiling > CERTAIN:
+            found, emptiest = (
+                _with_miss(found, stages, k, SOC_BOUND, CHARGE, (emptiest - ceiling) * rate),
+                ceiling,
+            )
+    return found
+
+
+@hot_kernel
+def nearest_reachable(scaled: ScaledSite, stages: Stages, series: Floats) -> None:
+    """Write into a forecast's table the nearest floors, ceilings and drain that can be met without shedding.
+
+    The fullest path is the fullest at every step, so it meets all the lowered floors at once.
+    """
+    emptiest = fullest = stages.start_soc
+    for k in range(series.shape[1]):
+        least, most = battery_power_range(scaled, stages, k, False)
+        floor, ceiling, drain = stages.lower[ix.SOC, k], stages.upper[ix.SOC, k], stages.given[ix.DRAIN, k]
+        if least > 0.0:
+            lacking = _missed_power(scaled, stages, k, fullest, DISCHARGE, least)[0]
+            if lacking > CERTAIN:
+                lacking = min(lacking + _ROOM * least, least)
+                series[DRAIN_KW, k] = max(drain - lacking, 0.0) * scaled.power_kw
+                least, most = least - lacking, most - min(lacking, drain)
+        if most < 0.0:
+            most += max(_missed_power(scaled, stages, k, emptiest, CHARGE, most)[0], 0.0)
+
+        # Exactly the furthest move would leave a solver no choice.
+        high = furthest(scaled, stages, k, fullest, CHARGE, least, ceiling)[0]
+        low = furthest(scaled, stages, k, emptiest, DISCHARGE, most, floor)[0]
+        high -= 0.0 if high == ceiling else _ROOM * max(high - fullest, 0.0)
+        low += 0.0 if low == floor else _ROOM * max(emptiest - low, 0.0)
+        series[MIN_SOC, k] = floor = floor if high >= floor else high - CERTAIN
+        series[MAX_SOC, k] = ceiling = ceiling if low <= ceiling else low + CERTAIN
+        emptiest, fullest = clip(low, floor, ceiling), clip(high, floor, ceiling)

@@ -3,16 +3,17 @@
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import inner, kernel
+from ivqnlp._support.jit import hot_kernel, inner
 from ivqnlp._support.lanes import clip
+from ivqnlp.feasibility.dispatch import PATH_POWER, PATH_SOC
 from ivqnlp.model.forecast import Forecast
-from ivqnlp.physics.cell_step import step_between
+from ivqnlp.physics.cell_step import resting_soc, step_between
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
-from ivqnlp.program.index import Stages
-from ivqnlp.program.moves import CHARGE, DISCHARGE, furthest
-from ivqnlp.program.outputs import ACCEPTED_VIOLATION
+from ivqnlp.program.index import Stages, pace_of
+from ivqnlp.program.moves import end_at_power
 from ivqnlp.program.ranges import battery_power_range
+from ivqnlp.program.tolerances import ACCEPTED_VIOLATION
 
 
 def remaining_power(old: Forecast, battery_kw: Floats, new: Forecast, age_h: float) -> Floats:
@@ -24,30 +25,43 @@ def remaining_power(old: Forecast, battery_kw: Floats, new: Forecast, age_h: flo
 
 
 @inner
-def _end_soc(scaled: ScaledSite, stages: Stages, k: int, s: float, power: float) -> float:
-    """Where holding as much of `power` as the battery's limits allow ends."""
-    if power == 0.0:
-        return s
-    reached = furthest(scaled, stages, k, s, DISCHARGE if power > 0.0 else CHARGE, power)[0]
-    if power > 0.0:
-        return clip(reached, min(stages.lower[ix.SOC, k], s), s)
-    return clip(reached, s, max(stages.upper[ix.SOC, k], s))
+def _hold(scaled: ScaledSite, stages: Stages, k: int, s: float, power: float) -> tuple[float, float]:
+    """The end SOC and the terminal power of a step that holds as much of `power` as the battery may."""
+    pace = pace_of(stages, k)
+    rest, reached = resting_soc(pace, s), end_at_power(scaled, stages, k, s, power)
+    # A trip takes no notice of a floor by step, only of the battery's own.
+    drained = max(end_at_power(scaled, stages, k, s, stages.given[ix.DRAIN, k]), scaled.min_soc)
+    end = clip(reached, min(stages.lower[ix.SOC, k], rest, drained), max(stages.upper[ix.SOC, k], rest))
+    return end, 0.0 if end == rest else step_between(scaled, pace, s, end)[0]
 
 
-@kernel
-def safest_path(scaled: ScaledSite, stages: Stages, wanted: Floats, soc: Floats) -> int:
-    """Fill `soc` with the end of each step; return for how many steps the `wanted` power was safe."""
-    s, followed = stages.start_soc, 0
-    for k in range(len(soc)):
+@hot_kernel
+def safest_path(scaled: ScaledSite, stages: Stages, wanted: Floats, path: Floats) -> int:
+    """Fill `path`, and return for how many steps the `wanted` battery power was safe.
+
+    After those, the battery moves only for a grid limit, or towards a limit on its SOC that it is outside.
+    A drain that the battery cannot give is cut in `stages`.
+    """
+    s, followed, given = stages.start_soc, 0, stages.given
+    for k in range(path.shape[1]):
+        drain = given[ix.DRAIN, k]
         least, most = battery_power_range(scaled, stages, k, False)
+        end = power = 0.0
         if followed == k and k < len(wanted):
             # With a price on shedding, the battery may do too little for the site, but never work against it.
-            sheds = scaled.unserved_price > 0.0
-            safe = clip(wanted[k], min(least, 0.0), max(most, 0.0)) if sheds else clip(wanted[k], least, most)
-            soc[k] = _end_soc(scaled, stages, k, s, safe)
-            power = step_between(scaled, stages.given[ix.RATE, k], s, soc[k])[0]
-            followed += abs(power - wanted[k]) <= ACCEPTED_VIOLATION
+            sheds, asked = scaled.rules.unserved_price > 0.0, wanted[k] + drain
+            safe = clip(asked, min(least, drain), max(most, drain)) if sheds else clip(asked, least, most)
+            end, power = _hold(scaled, stages, k, s, safe)
+            followed += abs(power - asked) <= ACCEPTED_VIOLATION
         if followed <= k:
-            soc[k] = _end_soc(scaled, stages, k, s, clip(0.0, least, most))
-        s = soc[k]
+            end, power = _hold(scaled, stages, k, s, clip(drain, least, most))
+            owed = clip(end, stages.lower[ix.SOC, k], stages.upper[ix.SOC, k])
+            if abs(owed - end) > ACCEPTED_VIOLATION:
+                needed = step_between(scaled, pace_of(stages, k), s, owed)[0]
+                end, power = _hold(scaled, stages, k, s, clip(needed, least, most))
+        uncovered = min(clip(drain, least, most) - max(power, 0.0), drain) if power >= 0.0 else 0.0
+        if uncovered > ACCEPTED_VIOLATION and end <= scaled.min_resting_soc + ACCEPTED_VIOLATION:
+            given[ix.DRAIN, k] -= uncovered
+            given[ix.DC_SOURCE, k] += uncovered
+        path[PATH_SOC, k], path[PATH_POWER, k], s = end, power, end
     return followed

@@ -22,6 +22,10 @@ class Battery(check.Frozen):
         min_soc, max_soc: The range to plan in, as fractions of the cell's `capacity_ah`.
         wear_cost_per_kwh: Money per kWh through the battery's terminals, charge and discharge alike.
         self_discharge_per_day: The share of its charge that the battery loses in a day at rest.
+        max_cycles_per_day: A cap for each calendar day. A cycle is a whole capacity out and back in.
+        soc_shortfall_price: Lets a forecast's `min_soc` and the end target be missed, at this price for each
+            kWh that is missing at the end of a step. The battery's own `min_soc` stays hard.
+        recovery_h: Bring a start outside the SOC range back within this time at least cost, and not at once.
         pe_efficiency: For `model="pe"` alone: the one-way efficiency, or a (charge, discharge) pair.
             By default both are the root of the cell's round-trip efficiency (eq. 45) at half charge
             and half the smaller current limit.
@@ -36,6 +40,9 @@ class Battery(check.Frozen):
     wear_cost_per_kwh: float = 0.0
     pe_efficiency: float | tuple[float, float] | None = None
     self_discharge_per_day: float = 0.0
+    max_cycles_per_day: float | None = None
+    soc_shortfall_price: float | None = None
+    recovery_h: float | None = None
 
     def __post_init__(self) -> None:
         check.instance("cell", self.cell, Cell)
@@ -57,6 +64,9 @@ class Battery(check.Frozen):
                 f"self_discharge_per_day is {self.self_discharge_per_day:g}. Give a fraction of at most "
                 f"{_MOST_SELF_DISCHARGE:g}: for 1 % a day, write 0.01."
             )
+        for name in ("max_cycles_per_day", "soc_shortfall_price", "recovery_h"):
+            if getattr(self, name) is not None:
+                self._store(**{name: check.number(name, getattr(self, name), above=0.0)})
         if self.cell_count > _MOST_CELLS:
             raise InputError(
                 f"series ({self.series:.3g}) and parallel ({self.parallel:.3g}) make more than "

@@ -1,7 +1,7 @@
 """The converter between the DC and the AC bus."""
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ivqnlp.splines.packed import PackedSpline, pack
 from ivqnlp.splines.tables import CurveTable, curve_table
 
 _ROUNDING = 1e-10
+_LARGEST_IDLE_DRAW = 0.25  # This is a share of the rating.
 
 
 @check.strict_fields
@@ -22,15 +23,20 @@ _ROUNDING = 1e-10
 class Converter(check.Frozen):
     """A converter whose DC power is its AC power plus a loss. Positive power flows from DC to AC.
 
-    Build one with `from_efficiency` or `from_scipy`. It is always on, so it draws its standby loss
+    Build one with `from_efficiency` or `from_scipy`. While it is on, it draws its standby loss even
     when idle. The effect of DC voltage and reactive power are left out.
 
     Attributes:
         rated_kw: The limit on AC power in both directions.
+        sleep_kw: Lets a plan switch it off, at this draw from the AC bus. By default it is always on.
+        min_kw: It is either off, or carries at least this AC power. Off, it draws `sleep_kw` or nothing.
     """
 
     rated_kw: float
     _spline: PackedSpline = field(default=None, repr=False)  # type: ignore[assignment]
+    _: KW_ONLY
+    sleep_kw: float | None = None
+    min_kw: float = 0.0
     if TYPE_CHECKING:
 
         @property
@@ -41,6 +47,11 @@ class Converter(check.Frozen):
             raise InputError("Build a Converter with Converter.from_efficiency or Converter.from_scipy.")
         rated_kw = check.number("rated_kw", self.rated_kw, above=0.0)
         self._store(rated_kw=rated_kw, _table=_tabulate(self._spline, rated_kw))
+        if self.sleep_kw is not None:
+            self._store(sleep_kw=_small_draw_kw("sleep_kw", self.sleep_kw, rated_kw))
+        self._store(min_kw=check.number("min_kw", self.min_kw, at_least=0.0))
+        if self.min_kw > rated_kw:
+            raise InputError(f"min_kw ({self.min_kw:g}) is above rated_kw ({rated_kw:g}). Is it in W?")
 
     @classmethod
     @check.strict_keywords
@@ -53,6 +64,8 @@ class Converter(check.Frozen):
         charge_load_fraction: Any = None,
         charge_efficiency: Any = None,
         standby_kw: float | None = None,
+        sleep_kw: float | None = None,
+        min_kw: float = 0.0,
     ) -> "Converter":
         """Fit the loss to a datasheet's points, or to measurements, which may repeat and scatter.
 
@@ -65,13 +78,12 @@ class Converter(check.Frozen):
             charge_load_fraction, charge_efficiency: The same from AC to DC. By default the loads and
                 the efficiencies are those of the other direction.
             standby_kw: The loss at zero power. By default it is extrapolated from the points.
+            sleep_kw, min_kw: As the attributes of those names.
         """
         rated_kw = check.number("rated_kw", rated_kw, above=0.0)
-        standby = None
-        if standby_kw is not None:
-            standby = check.number("standby_kw", standby_kw, at_least=0.0) / rated_kw
-            if standby > 0.25:
-                raise InputError(f"standby_kw is {standby_kw:g}, with rated_kw {rated_kw:g}. Is it in W?")
+        standby = (
+            None if standby_kw is None else _small_draw_kw("standby_kw", standby_kw, rated_kw) / rated_kw
+        )
         charging = None
         if charge_efficiency is not None:
             loads = load_fraction if charge_load_fraction is None else charge_load_fraction
@@ -81,7 +93,8 @@ class Converter(check.Frozen):
         points = loss_points(efficiency_points("", load_fraction, efficiency), charging, bool(standby))
         spline = fit_loss(points, standby)
         warn_of_doubts(spline, points)
-        return cls(rated_kw, pack([spline.t * rated_kw], spline.c * rated_kw, [spline.k]))
+        packed = pack([spline.t * rated_kw], spline.c * rated_kw, [spline.k])
+        return cls(rated_kw, packed, sleep_kw=sleep_kw, min_kw=min_kw)
 
     @classmethod
     @check.strict_keywords
@@ -111,6 +124,13 @@ class Converter(check.Frozen):
 def loss_table(converter: Converter) -> CurveTable:
     """The loss in kW over AC power in kW, for kernels."""
     return converter._table
+
+
+def _small_draw_kw(name: str, value: Any, rated_kw: float) -> float:
+    draw_kw = check.number(name, value, at_least=0.0)
+    if draw_kw > _LARGEST_IDLE_DRAW * rated_kw:
+        raise InputError(f"{name} is {draw_kw:g}, with rated_kw {rated_kw:g}. Is it in W?")
+    return draw_kw
 
 
 def _unpack(spline: PackedSpline) -> Any:

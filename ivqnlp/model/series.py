@@ -56,10 +56,10 @@ STEP_H, BUY_PRICE, SELL_PRICE, LOAD_KW, PV_KW, IMPORT_LIMIT_KW, EXPORT_LIMIT_KW 
 MIN_SOC, MAX_SOC, MAX_CHARGE_KW, MAX_DISCHARGE_KW, DRAIN_KW = range(7, len(SERIES))
 # Every table has this many rows. Of the optional series after them, it holds those up to the last one given.
 BASIC = PV_KW + 1
-_DEFAULTS = tuple(series.default or 0.0 for series in SERIES)
+DEFAULTS = tuple(series.default or 0.0 for series in SERIES)
 
 
 @inline
 def optional_at(table: Floats, row: int, k: int) -> float:
     """An optional series in step k of a forecast's table."""
-    return table[row, k] if row < len(table) else _DEFAULTS[row]
+    return table[row, k] if row < len(table) else DEFAULTS[row]

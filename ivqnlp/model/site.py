@@ -1,38 +1,15 @@
 """A battery, its converter and its grid connection."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
 from ivqnlp.model.battery import Battery
 from ivqnlp.model.converter import Converter
-
-
-@check.strict_fields
-@dataclass(frozen=True)
-class DemandCharge(check.Frozen):
-    """A charge on the highest mean import of any meter interval.
-
-    Attributes:
-        price_per_kw: Money per kW by which the plan raises the peak.
-        peak_so_far_kw: The peak already reached in this billing period, which costs nothing more.
-        interval_h: The meter's averaging interval. Intervals follow the clock if the forecast has a
-            `start`, and else begin with the horizon.
-    """
-
-    price_per_kw: float
-    _: KW_ONLY
-    peak_so_far_kw: float = 0.0
-    interval_h: float = 0.25
-
-    def __post_init__(self) -> None:
-        self._store(
-            price_per_kw=check.number("price_per_kw", self.price_per_kw, at_least=0.0),
-            peak_so_far_kw=check.number("peak_so_far_kw", self.peak_so_far_kw, at_least=0.0),
-            interval_h=check.number("interval_h", self.interval_h, at_least=1 / 3600),
-        )
+from ivqnlp.model.demand_charge import DemandCharge
 
 
 @check.strict_fields
@@ -48,9 +25,10 @@ class Site(check.Frozen):
         grid_charging: False holds import to the load and the converter's standby draw.
         battery_export: False keeps stored energy from the grid: no step both discharges and exports.
         unserved_price: Money per kWh of load that goes unserved. None means that all load must be served.
-        demand_charge: A charge on peak import.
+        demand_charge: A charge on peak import, or a list of them.
         trading_block_h: Hold the grid exchange constant over blocks of this length (section 4.4).
             Blocks follow the clock if the forecast has a `start`, and else begin with the horizon.
+        ramp_kw_per_min: How fast the converter's AC power may change from one step to the next.
     """
 
     battery: Battery
@@ -62,9 +40,10 @@ class Site(check.Frozen):
     pv_curtailable: bool = True
     grid_charging: bool = True
     unserved_price: float | None = None
-    demand_charge: DemandCharge | None = None
+    demand_charge: DemandCharge | Sequence[DemandCharge] | None = None
     trading_block_h: float | None = None
     battery_export: bool = True
+    ramp_kw_per_min: float | None = None
 
     def __post_init__(self) -> None:
         check.instance("battery", self.battery, Battery)
@@ -77,8 +56,27 @@ class Site(check.Frozen):
             self._store(**{name: check.number(name, limit, at_least=0.0, allow_infinite=True)})
         for name in ("pv_curtailable", "grid_charging", "battery_export"):
             self._store(**{name: check.switch(name, getattr(self, name))})
-        for name in ("unserved_price", "trading_block_h"):
+        for name in ("unserved_price", "trading_block_h", "ramp_kw_per_min"):
             if getattr(self, name) is not None:
                 self._store(**{name: check.number(name, getattr(self, name), above=0.0)})
-        if self.demand_charge is not None:
-            check.instance("demand_charge", self.demand_charge, DemandCharge)
+        if isinstance(self.demand_charge, list | tuple):
+            self._store(demand_charge=tuple(self.demand_charge))
+        for charge in demand_charges(self):
+            check.instance("demand_charge", charge, DemandCharge)
+
+
+def demand_charges(site: Site) -> tuple[DemandCharge, ...]:
+    given: Any = site.demand_charge
+    return () if given is None else given if isinstance(given, tuple) else (given,)
+
+
+def link_names(site: Site) -> list[str]:
+    """The options of a site that tie its steps together by more than the charge."""
+    options = {
+        "trading_block_h": site.trading_block_h,
+        "ramp_kw_per_min": site.ramp_kw_per_min,
+        "max_cycles_per_day": site.battery.max_cycles_per_day,
+        "demand_charge": any(charge.price_per_kw for charge in demand_charges(site)),
+        "soc_shortfall_price": site.battery.soc_shortfall_price,
+    }
+    return [name for name, value in options.items() if value]

@@ -1,10 +1,14 @@
 """The converter between the DC and the AC bus (eqs. 13 and 15)."""
 
+import numpy as np
+
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline, kernel
 from ivqnlp.model.converter import Converter, loss_table
 from ivqnlp.splines.evaluation import CurvePoint, curve_at
 from ivqnlp.splines.tables import CurveTable
+
+_UNNOTICED_FALL = 1e-6
 
 
 @inline
@@ -22,9 +26,20 @@ def ac_power_for(loss: CurveTable, dc: float) -> float:
         taken = dc_power_for(loss, ac)
         change = (taken.value - dc) / taken.slope
         ac -= change
-        if abs(change) <= 1e-8 * (abs(ac) + abs(dc)):  # what is left is near the square of this
+        if abs(change) <= 1e-8 * (abs(ac) + abs(dc)):  # The error left is near the square of this.
             break
     return ac
+
+
+def is_convex(loss: CurveTable, rated_kw: float) -> bool:
+    """Whether the loss's slope never falls noticeably within the rating. If it does, plans have local optima."""
+    origins, pieces = loss.x.origins[:-1], loss.coefficients
+    widths = np.diff(origins, append=origins[-1])
+    slopes = np.c_[pieces[:, 1], pieces[:, 1] + widths * (2 * pieces[:, 2] + 3 * widths * pieces[:, 3])]
+    least_curvature = 2 * pieces[:, 2] + np.minimum(6 * widths * pieces[:, 3], 0.0)
+    within = (origins < rated_kw) & (origins + widths > -rated_kw)
+    falls = np.r_[-(least_curvature * widths)[within], -np.diff(slopes[within].ravel())]
+    return bool(falls.max() < _UNNOTICED_FALL)
 
 
 def standby_kw(converter: Converter) -> float:

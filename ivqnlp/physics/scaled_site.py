@@ -11,8 +11,10 @@ from ivqnlp.model.cell import rated_currents_a
 from ivqnlp.model.converter import Converter, loss_table
 from ivqnlp.model.site import Site
 from ivqnlp.model.surface import voltage_table
-from ivqnlp.physics.converter import ac_power_for
+from ivqnlp.physics.converter import ac_power_for, is_convex
 from ivqnlp.physics.power_table import power_range_w, power_table
+from ivqnlp.physics.rules import SiteRules, rules_of
+from ivqnlp.physics.self_discharge import leak_per_h
 from ivqnlp.splines.tables import (
     CurveTable,
     SurfaceTable,
@@ -22,6 +24,7 @@ from ivqnlp.splines.tables import (
     surface_table,
 )
 
+FAR = 1e6  # A scaled bound at this distance stands for none.
 MODELS = ("ivq", "pe")
 # How far through the step each of the paper's rules reads the voltage (eqs. 27 to 29).
 _THETA = {"trapezoidal": 0.5, "forward": 0.0, "backward": 1.0}
@@ -32,12 +35,13 @@ _LEAST_POWER = 1e-9  # The solvers need this much room in a direction that is fo
 class ScaledSite(NamedTuple):
     """Voltage is in units of `nominal_v`, power of `power_kw`, and current of their ratio."""
 
-    surface: SurfaceTable  # voltage by SOC and power if `holds_power`, else by SOC and current
+    surface: SurfaceTable  # This gives voltage by SOC and power if `holds_power`, else by SOC and current.
     loss: CurveTable
+    rules: SiteRules
     holds_power: bool
     theta: float
-    is_bucket: bool  # the PE model: a constant voltage, and limits on power alone
-    out_factor: float  # the cell gives out_factor·POWER_OUT - in_factor·POWER_IN
+    is_bucket: bool  # The PE model has a constant voltage, and limits on power alone.
+    out_factor: float  # The cell gives out_factor·POWER_OUT - in_factor·POWER_IN.
     in_factor: float
     min_voltage: float
     max_voltage: float
@@ -47,18 +51,12 @@ class ScaledSite(NamedTuple):
     max_power: float
     min_soc: float
     max_soc: float
-    min_resting_soc: float  # the SOC limits, narrowed to where the resting voltage keeps its limits too
+    min_resting_soc: float  # Between these two, the resting voltage keeps its limits as well as the SOC.
     max_resting_soc: float
-    rated: float
-    idle: float  # the converter's AC power when its DC side carries none
-    import_limit: float
-    export_limit: float
-    pv_on_dc: float  # 1 or 0
-    pv_curtailable: bool
-    grid_charging: bool
-    demand_price: float  # per kW; 0 if there is none
-    unserved_price: float  # 0 if all load must be served
-    wear_price: float
+    idle: float  # This is the converter's AC power while it is on and its DC side carries none.
+    leak_per_h: float
+    is_lossless: bool  # Then moving charge to and fro costs nothing in the battery.
+    has_convex_loss: bool
     power_kw: float
     energy_kwh: float
     capacity_ah: float
@@ -94,6 +92,7 @@ def scale_site(site: Site, model: str, scheme: str) -> ScaledSite:
     return ScaledSite(
         surface=surface,
         loss=scaled_curve(loss, power_kw, power_kw),
+        rules=rules_of(site),
         holds_power=holds_power,
         theta=_THETA.get(scheme, 0.5),
         is_bucket=is_bucket,
@@ -109,21 +108,20 @@ def scale_site(site: Site, model: str, scheme: str) -> ScaledSite:
         max_soc=battery.max_soc,
         min_resting_soc=resting_range[0],
         max_resting_soc=resting_range[1],
-        rated=converter.rated_kw / power_kw,
         idle=float(ac_power_for(loss, 0.0)) / power_kw,
-        import_limit=site.import_limit_kw / power_kw,
-        export_limit=site.export_limit_kw / power_kw,
-        pv_on_dc=float(site.pv_bus == "dc"),
-        pv_curtailable=site.pv_curtailable,
-        grid_charging=site.grid_charging,
-        demand_price=site.demand_charge.price_per_kw if site.demand_charge else 0.0,
-        unserved_price=site.unserved_price or 0.0,
-        wear_price=battery.wear_cost_per_kwh,
+        leak_per_h=leak_per_h(battery),
+        is_lossless=charge_efficiency == discharge_efficiency == 1.0 and _is_flat_in_power(surface),
+        has_convex_loss=is_convex(loss, converter.rated_kw),
         power_kw=power_kw,
         energy_kwh=battery.nominal_kwh,
         capacity_ah=cell.capacity_ah,
         nominal_v=volts,
     )
+
+
+def _is_flat_in_power(surface: SurfaceTable) -> bool:
+    middle = surface.coefficients[len(surface.coefficients) // 2]
+    return bool(np.abs(middle[:, 0, 1:]).max() < 1e-9)
 
 
 def _constant_voltage() -> SurfaceTable:

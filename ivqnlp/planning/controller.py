@@ -1,30 +1,45 @@
 """Model predictive control: one plan after another, each started from the last."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from time import perf_counter
 from typing import Any
 
 from ivqnlp._support import validation as check
+from ivqnlp._support.arrays import Floats
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
+from ivqnlp.model.memory import Memory
 from ivqnlp.model.site import Site
+from ivqnlp.physics.links.of_site import first_memory, with_measured
+from ivqnlp.physics.links.terms import Course
 from ivqnlp.physics.scaled_site import scale_site
-from ivqnlp.planning.fallback import fallback_plan
-from ivqnlp.planning.plan import Plan
+from ivqnlp.planning import history
+from ivqnlp.planning.engine import Engine
+from ivqnlp.planning.fallback import safe_plan, shortfall_plan
+from ivqnlp.planning.history import History
+from ivqnlp.planning.notes import warn_of_unused
+from ivqnlp.planning.plan import Plan, table_of
 from ivqnlp.planning.rehearsal import rehearse
-from ivqnlp.planning.settings import DEFAULT_TOL, checked_settings
+from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
-from ivqnlp.planning.strategy import check_coverage
+from ivqnlp.program.solution import course_of
 from ivqnlp.program.start import COLD
-from ivqnlp.program.task import CYCLIC, check_formulation, new_task
+from ivqnlp.program.task import CYCLIC, NO_PAST, Task, check_formulation, new_task
+from ivqnlp.program.tolerances import DEFAULT_TOL
+from ivqnlp.solvers.status import Status
 
 
 class Controller:
     """Plans again at every step of a control loop. The options are those of `solve`.
 
-    `step` always gives a set-point. If the solve fails or runs out of `time_limit_s`, the plan's status is
-    `FALLBACK_LAST_PLAN` or `FALLBACK_IDLE`, and its notes say why. Use one controller per thread.
+    `step` always gives a set-point. If the forecast is infeasible, or the solve fails or runs out of
+    `time_limit_s`, the plan's status is one of the fallbacks, and its notes say why. The controller remembers
+    a trading block that has begun, the open meter interval, the peaks, today's cycles, the last power and a
+    recovery's deadline. Use one controller per thread.
     """
+
+    _site: Site
+    _history: History | None
 
     @check.strict_keywords
     def __init__(
@@ -36,16 +51,15 @@ class Controller:
         scheme: str = "safe",
         solver: str = "riccati",
         linear_solver: str = "auto",
-        search: str = "local",
+        search: str = "auto",
         tol: float = DEFAULT_TOL,
         time_limit_s: float | None = None,
         ipopt_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self._settings = checked_settings(solver, linear_solver, search, tol, time_limit_s, ipopt_options)
-        self._end, self._model, self._scheme = end, model, scheme
-        self.site = site
+        self._settings, self._end = checked_settings(locals()), end
         self.reset()
-        rehearse(self._settings)  # better now than in the loop: compilation stalls, and a bad option raises
+        self.site = site
+        warn_of_unused(site, model, stacklevel=3)
 
     @property
     def site(self) -> Site:
@@ -54,44 +68,94 @@ class Controller:
 
     @site.setter
     def site(self, site: Site) -> None:
-        check_formulation(site, self._end, self._model, self._scheme)
-        check_coverage(site, self._settings)
-        scale_site(site, self._model, self._scheme)  # so that `step` need not build the tables
+        settings = self._settings
+        check_formulation(site, self._end, settings.model, settings.scheme)
+        # Better now than in the loop: building tables and compiling stall, and a bad option raises.
+        rules = scale_site(site, settings.model, settings.scheme).rules
+        rehearse(settings, settings.search != "local" or rules.can_sleep, rules.has_links)
+        if self._history is not None:
+            self._history = history.for_other_site(self._history, self._site, site)
         self._site = site
 
     def reset(self) -> None:
-        """Forget the last plan."""
+        """Forget the last plan, and all that is remembered."""
         self._solved: Plan | None = None
         self._solved_age_h = 0.0
-        self._forecast: Forecast | None = None
+        self._was_infeasible = False
+        self._history = None
+
+    def save_memory(self) -> str:
+        """What is remembered, as versioned JSON. Save it after each step to survive a restart."""
+        return history.to_json(self._history, self._site)
+
+    def restore_memory(self, text: str | bytes) -> None:
+        """Go on from the text of `save_memory`. The next step works out how much time has passed since."""
+        restored = history.from_json(text, self._site)
+        self.reset()
+        self._history = restored
 
     @check.strict_keywords
-    def step(self, forecast: Forecast, *, soc: float, elapsed_h: float | None = None) -> Plan:
-        """Plan from the measured `soc`. Apply `battery_kw[0]` of the result.
+    def step(
+        self, forecast: Forecast, *, soc: float, elapsed_h: float | None = None, memory: Memory | None = None
+    ) -> Plan:
+        """Plan from the measured `soc`. Until the next step, apply the result's `set_point_kw` or `mode`.
 
         Args:
             elapsed_h: The time since the last call. By default it is the difference of the two forecasts'
                 `start`, or without those the length of the last forecast's first step.
+            memory: Measured values. What is not given is worked out as if the last plan had been followed.
         """
-        began = perf_counter()
-        task = new_task(
-            self._site, forecast, check.fraction("soc", soc), self._end, self._model, self._scheme
+        began, site, settings = perf_counter(), self._site, self._settings
+        soc, elapsed_h = (
+            check.fraction("soc", soc),
+            self._elapsed_h(check.instance("forecast", forecast, Forecast), elapsed_h),
         )
-        age_h = self._solved_age_h + self._elapsed_h(forecast, elapsed_h)
-        guess = shifted_guess(self._solved, task, age_h) if self._solved else COLD
-        plan, error = plan_task(task, self._settings, guess, began)
-        if error is None:
+        past = NO_PAST if self._history is None else history.past_after(self._history, site, elapsed_h)
+        if memory is not None:
+            known = first_memory(site) if past.memory is None else past.memory
+            past = past._replace(memory=with_measured(site, known, check.instance("memory", memory, Memory)))
+        task = new_task(site, forecast, soc, self._end, settings.model, settings.scheme, past)
+
+        age_h = self._solved_age_h + elapsed_h
+        plan = self._plan(task, age_h, began)
+        if plan.ok or plan.status is Status.FALLBACK_SHORTFALL:
             self._solved, age_h = plan, 0.0
-        else:
-            plan = fallback_plan(plan, task.stages.start_soc, self._end, self._solved, age_h)
-            plan.stats.seconds["total"] = perf_counter() - began
-        self._solved_age_h, self._forecast = age_h, forecast
+        course = None if task.program.links is None else course_of(table_of(plan))
+        self._solved_age_h = age_h
+        self._history = History(
+            forecast.start, past, task.program.recovery_steps > 0, forecast.step_h, course
+        )
+        return plan
+
+    def _plan(self, task: Task, age_h: float, began: float) -> Plan:
+        engine = Engine(self._settings, began)
+        engine.expects_obstacle = self._was_infeasible
+        plan, error = plan_task(
+            task, engine, shifted_guess(self._solved, age_h) if self._solved else COLD, began
+        )
+        self._was_infeasible = plan.status is Status.INFEASIBLE
+        if error is None:
+            return plan
+        nearest = None if plan.status is Status.TIME_LIMIT else shortfall_plan(task, engine, plan)
+        plan = nearest or safe_plan(task, plan, self._solved, age_h)
+        plan.stats.seconds["total"] = perf_counter() - began
         return plan
 
     def _elapsed_h(self, forecast: Forecast, given: float | None) -> float:
         if given is not None:
             return check.number("elapsed_h", given, at_least=0.0)
-        if self._forecast is None:
+        if self._history is None:
             return 0.0
-        between = hours_between(self._forecast, forecast)
-        return float(self._forecast.step_h[0]) if between is None else between
+        between = hours_between(self._history.start, forecast.start)
+        return float(self._history.step_h[0]) if between is None else between
+
+
+def observe(controller: Controller, step_h: Floats, course: Callable[[], Course]) -> None:
+    """Tell a controller what has really happened since its last step, in place of what it planned."""
+    if controller._history is not None and controller._history.course is not None:
+        controller._history = controller._history._replace(step_h=step_h, course=course())
+
+
+def set_end(controller: Controller, end: End) -> None:
+    """Plan for another end from now on, and keep all that is remembered."""
+    controller._end = end

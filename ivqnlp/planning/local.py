@@ -1,165 +1,150 @@
-"""Find a local optimum of one task with the chosen solver, and check it."""
+"""A checked local optimum, or the obstacle that rules out any plan. This also runs inside a kernel."""
 
-from dataclasses import dataclass, field
-from time import perf_counter
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import zeros
-from ivqnlp.model.forecast import series_table
-from ivqnlp.model.site import Site
-from ivqnlp.physics.bill import demand_cost, trading_blocks
-from ivqnlp.planning.settings import Settings
-from ivqnlp.program import directions, outputs
+from ivqnlp._support.jit import portable
+from ivqnlp.feasibility.dispatch import fill_from_path, path_cost
+from ivqnlp.feasibility.idle import idle_keeps_soc, idle_path
+from ivqnlp.feasibility.reach import NO_OBSTACLE, Obstacle, first_obstacle
+from ivqnlp.model.series import STEP_H
+from ivqnlp.physics.scaled_site import FAR
+from ivqnlp.planning.engine import Engine, hand_over, is_exhausted, looks_first, point_at, run_solver
+from ivqnlp.program import directions
 from ivqnlp.program import index as ix
-from ivqnlp.program.equations import uses
-from ivqnlp.program.index import Iterate
-from ivqnlp.program.stages import new_iterate
-from ivqnlp.program.start import COLD, Guess, start_from
-from ivqnlp.program.task import Task
-from ivqnlp.solvers.ipopt.driver import solve_ipopt
-from ivqnlp.solvers.ipopt.problem import flatten, problem_of, unflatten
-from ivqnlp.solvers.riccati.driver import most_iterations, run_riccati
-from ivqnlp.solvers.status import Status
+from ivqnlp.program.index import Iterate, Stages, uses
+from ivqnlp.program.program import Program, empty_point, rebuilt, renewed
+from ivqnlp.program.solution import Solution, appraise, no_solution
+from ivqnlp.program.start import Guess, cold_guess
 
-_WARM_SHARE = 0.999
-BASIN_SHARE = 0.9999  # to stay near the guess, even if that takes longer
-_WARM_PATIENCE = 4  # a warm start that needs more than this part of the iterations gives way to a cold one
+WARM_SHARE = 0.999
+BASIN_SHARE = 0.9999  # This keeps a solver near the guess, even if that takes it longer.
+_BARRIER_TRACE = 100.0  # A solver's objective can be this many tolerances a step above the optimum.
 
 
-class Solution(NamedTuple):
-    """A point with what it amounts to."""
-
-    point: Iterate
-    table: Floats  # [field of nlp.outputs, step edge]
-    cost: float
-    objective: float
-    violation: float
-    shed_kwh: float
-    variables: int
-
-    @property
-    def feasible(self) -> bool:
-        return self.violation <= outputs.ACCEPTED_VIOLATION
+class Outcome(NamedTuple):
+    solution: Solution
+    obstacle: Obstacle
+    warm_started: bool
+    idle_objective: float  # This is infinite if an idle battery breaks a limit.
+    search_gain: float  # This is NaN if there is no local optimum to compare with, or no search.
+    search_levels: int  # This is 0 if there was no search, and -1 if it was begun but gave no plan.
 
 
-@dataclass(slots=True)
-class Effort:
-    """What the attempts at one plan have used, and how the last one ended."""
-
-    deadline: float
-    status: Status = Status.FAILED
-    message: str = ""
-    iterations: int = 0
-    dual_residual: float = np.nan
-    linear_solver: str | None = None
-    size: tuple[int, int, int] | None = None  # of Ipopt's program
-    seconds: dict[str, float] = field(default_factory=dict)
-
-    def spend(self, phase: str, seconds: float) -> None:
-        self.seconds[phase] = self.seconds.get(phase, 0.0) + seconds
+@portable
+def guess_from(program: Program, point: Iterate, share: float) -> Guess:
+    return Guess(point, program.series[STEP_H], program.stages.money, share, 0.0)
 
 
-def local_optimum(
-    task: Task, solver: str, settings: Settings, guess: Guess, effort: Effort
-) -> Solution | None:
-    """A checked local optimum, or None with the reason in `effort`."""
-    if guess is not COLD and uses(task.stages, ix.DIRECTIONS):
-        directions.settle(task.scaled, task.stages, _point_at(task, guess).x, 0)
-    run = _riccati_pass if solver == "riccati" else _ipopt_pass
-    for passes in range(1, directions.MOST_PASSES + 1):
-        point = run(task, settings, guess, effort)
-        if effort.status is not Status.SOLVED:
-            return None
+@portable
+def local_optimum(engine: Engine, program: Program, guess: Guess, hasty: bool) -> Solution:
+    """Solve again until the directions have settled. That changes the program's stages."""
+    scaled, stages = program.scaled, program.stages
+    has_directions, passes = uses(stages, ix.DIRECTIONS), 0
+    if has_directions and guess.share > 0.0:
+        directions.settle(scaled, stages, point_at(program, guess).x, 0)
+    while True:
+        point, converged, dual_residual = run_solver(engine, program, guess, hasty)
+        if not converged:
+            return no_solution(program, point, dual_residual)
+        passes += 1
         if not (
-            uses(task.stages, ix.DIRECTIONS) and directions.settle(task.scaled, task.stages, point.x, passes)
+            has_directions
+            and passes < directions.MOST_PASSES
+            and directions.settle(scaled, stages, point.x, passes)
         ):
-            break
-        guess = guess_from(task, point)
-
-    solution = appraise(task, point)
-    if solution.feasible:
-        return solution
-    effort.status = Status.FAILED
-    effort.message = f"its result breaks a constraint by {solution.violation:.2g} (scaled); use a smaller tol"
-    return None
+            return appraise(program, point, dual_residual)
+        guess, hasty = guess_from(program, point, WARM_SHARE), False
 
 
-def guess_from(task: Task, point: Iterate, share: float = _WARM_SHARE) -> Guess:
-    return Guess(point, task.stages.given[ix.RATE].copy(), task.stages.money, share)
+@portable
+def local_outcome(engine: Engine, program: Program, guess: Guess) -> Outcome:
+    """Try warm, then cold, then Ipopt, until one succeeds or the program is shown to be infeasible."""
+    scaled, stages = program.scaled, program.stages
+    idle = idle_path(scaled, program.series, stages)
+    idle_objective = path_cost(scaled, stages, idle) * stages.money
+    unexamined = idle_objective == math.inf or not idle_keeps_soc(scaled, program.series)
+    obstacle, attempt = NO_OBSTACLE, 0
+    if unexamined and looks_first(engine, program):
+        obstacle, is_proof = find_obstacle(program)
+        if is_proof:
+            return no_outcome(program, obstacle)
+        unexamined = False
+
+    while True:
+        hasty = attempt == 0 and (guess.share > 0.0 or unexamined)
+        solution = local_optimum(engine, program, guess, hasty)
+        if solution.ok:
+            if idle_objective < solution.objective:
+                solution, idle_objective = _no_worse_than_idle(engine, solution, idle)
+            return Outcome(solution, NO_OBSTACLE, guess.share > 0.0, idle_objective, math.nan, 0)
+        if is_exhausted(engine):
+            return Outcome(solution, NO_OBSTACLE, False, math.inf, math.nan, 0)
+        program, guess, attempt, is_proof = renewed(program), cold_guess(), attempt + 1, False
+        if unexamined:
+            (obstacle, is_proof), unexamined = find_obstacle(program), False
+        if is_proof or not (hasty or hand_over(engine)):
+            return Outcome(solution, obstacle, False, math.inf, math.nan, 0)
 
 
-def appraise(task: Task, point: Iterate) -> Solution:
-    table = zeros(outputs.OUTPUTS, point.x.shape[1] + 1)
-    summary = outputs.write_outputs(task.scaled, task.stages, series_table(task.forecast), point, table)
-    cost = summary.energy_bill
-    if task.site.demand_charge is not None:
-        cost += demand_cost(task.site.demand_charge, task.forecast, table[outputs.IMPORT_KW, :-1])
-    violation = summary.violation
-    if task.site.trading_block_h is not None:
-        same_block = np.diff(trading_blocks(task.forecast, task.site.trading_block_h)) == 0
-        change_kw = np.diff(table[outputs.IMPORT_KW, :-1] - table[outputs.EXPORT_KW, :-1])[same_block]
-        violation = float(np.max(np.abs(change_kw) / task.scaled.power_kw, initial=violation))
-    return Solution(
-        point, table, cost, cost + summary.other_costs, violation, summary.shed_kwh, summary.variables
-    )
+@portable
+def no_outcome(program: Program, obstacle: Obstacle) -> Outcome:
+    return Outcome(no_solution(program, cold_guess().point, math.nan), obstacle, False, math.inf, math.nan, 0)
 
 
-def beyond_riccati(site: Site) -> str | None:
-    """What, if anything, links a site's steps by more than the charge."""
-    if site.trading_block_h is not None:
-        return "trading_block_h"
-    return "demand_charge" if site.demand_charge and site.demand_charge.price_per_kw > 0.0 else None
+@portable
+def stages_in_mode(program: Program, mode: int) -> Stages:
+    """The program's stages with the converter in one mode throughout."""
+    return rebuilt(program, program.way_back, np.full(program.series.shape[1], mode, np.intp)).stages
 
 
-def _point_at(task: Task, guess: Guess) -> Iterate:
-    """The guess itself, moved along in time, or the cold point."""
-    point = new_iterate(len(task.forecast))
-    start_from(task.scaled, task.stages, guess if guess is COLD else guess._replace(share=1.0), point)
+@portable
+def find_obstacle(program: Program) -> tuple[Obstacle, bool]:
+    """The first step that reachability shows to fail, if any, and whether that proves there is no plan."""
+    scaled, stages = program.scaled, program.stages
+    asleep = stages_in_mode(program, ix.OFF) if scaled.rules.can_sleep else stages
+    obstacle = first_obstacle(scaled, stages, asleep)
+    if obstacle.step < 0 or scaled.holds_power or scaled.is_bucket:
+        return obstacle, obstacle.step >= 0
+    # The paper's rules read the voltage at one moment, and so can reach further from a worse start.
+    stages = renewed(program).stages
+    stages.lower[ix.VOLTAGE], stages.upper[ix.VOLTAGE] = -FAR, FAR
+    return obstacle, first_obstacle(scaled, stages, asleep).step >= 0
+
+
+@portable
+def point_on_path(program: Program, path: Floats) -> Iterate:
+    """The cheapest operation along a path, with no multipliers."""
+    point = empty_point(program)
+    fill_from_path(program.scaled, program.stages, path, point.x)
     return point
 
 
-def _riccati_pass(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Iterate:
-    began = perf_counter()
-    most = most_iterations(len(task.forecast)) // (_WARM_PATIENCE if guess.share == _WARM_SHARE else 1)
-    result = run_riccati(task.scaled, task.stages, guess, settings.tol, most, effort.deadline)
-    effort.status, effort.dual_residual = result.status, result.dual_residual
-    effort.message = "it did not converge"
-    effort.iterations += result.iterations
-    effort.spend("riccati", perf_counter() - began)
-    return result.point
+@portable
+def moved_onto(solution: Solution, program: Program, path: Floats) -> Solution:
+    """`point_on_path`, appraised, with the multipliers of a solution that lies near it."""
+    found = solution.point
+    point = Iterate(point_on_path(program, path).x, found.y, found.z_lower, found.z_upper)
+    return appraise(program, point, solution.dual_residual)
 
 
-def _ipopt_pass(task: Task, settings: Settings, guess: Guess, effort: Effort) -> Iterate:
-    began = perf_counter()
-    problem = problem_of(task)
-    point = _point_at(task, guess)
-    x0, duals = flatten(problem, point)
-    effort.size = (
-        problem.n,
-        problem.m,
-        len(problem.jacobianstructure()[0]) + len(problem.hessianstructure()[0]),
-    )
-    effort.spend("assembly", perf_counter() - began)
-    remaining_s = effort.deadline - perf_counter()
-    if remaining_s <= 0.0:
-        effort.status = Status.TIME_LIMIT
-        return point
+@portable
+def _no_worse_than_idle(engine: Engine, found: Solution, path: Floats) -> tuple[Solution, float]:
+    """A local optimum, or the barrier's last trace, can cost more than doing nothing.
 
-    result = solve_ipopt(
-        problem,
-        x0,
-        duals=None if guess is COLD else duals,
-        linear_solver=settings.linear_solver,
-        tol=settings.tol,
-        time_limit_s=remaining_s if remaining_s < np.inf else None,
-        options=settings.ipopt_options,
-    )
-    effort.status, effort.dual_residual, effort.message = result.status, result.dual_residual, result.message
-    effort.linear_solver = result.linear_solver
-    effort.iterations += result.iterations
-    for phase, seconds in result.seconds.items():
-        effort.spend(phase, seconds)
-    return unflatten(problem, result.x, (result.mult_g, result.mult_x_L, result.mult_x_U))
+    Also returns the idle objective, now with what the links add.
+    """
+    program = renewed(found.program)
+    idle = moved_onto(found, program, path)
+    if not idle.ok:
+        return found, math.inf
+    if idle.objective >= found.objective:
+        return found, idle.objective
+    if found.objective - idle.objective > _BARRIER_TRACE * engine.tol * path.shape[1] * program.stages.money:
+        polished = local_optimum(engine, program, guess_from(program, idle.point, BASIN_SHARE), False)
+        if polished.ok and polished.objective < idle.objective:
+            return polished, idle.objective
+    return idle, idle.objective

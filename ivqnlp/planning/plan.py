@@ -1,18 +1,24 @@
 """The result of a solve."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
+from ivqnlp.errors import InputError
+from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
+from ivqnlp.planning.policy import first_step_policy, step_modes
+from ivqnlp.planning.set_point import Policy, answer
 from ivqnlp.program.outputs import EDGE_FIELDS, STEP_FIELDS
 from ivqnlp.program.start import COLD, Guess
+from ivqnlp.program.task import CYCLIC, NO_PAST, Past, Task, new_task
 from ivqnlp.solvers.status import Status
-
-__all__ = ["EDGE_FIELDS", "STEP_FIELDS", "Plan", "Stats", "assembled"]
 
 Result = TypeVar("Result")
 _ROWS = {name: row for row, name in enumerate((*EDGE_FIELDS, *STEP_FIELDS))}
@@ -38,8 +44,8 @@ class Stats:
         primal_residual, dual_residual: The largest scaled error in a constraint and in optimality.
         seconds: Wall time by phase, and "total".
         warm_started: Whether the result came from a warm start.
-        search_gain: How much `search="global"` lowered the objective, or None.
-        search_grid: The number of charge levels that it tried, or None.
+        search_gain: How much the search lowered the objective of the local optimum, or None.
+        search_grid: The number of levels of stored energy that it tried, or None if it did not run.
     """
 
     solver: str
@@ -70,8 +76,9 @@ class Plan:
         import_kw, export_kw: Grid exchange; at most one is above 0.
         unserved_kw: Load that is shed at the site's `unserved_price`.
         marginal_value: Money that one more kWh, stored at the step's start at nominal voltage, would save.
+        cycle_value: With `max_cycles_per_day`, what one more cycle would save on each day of the horizon.
         cost: The bill: energy at the forecast's prices, and any demand charge.
-        objective: `cost` + wear + the price of unserved load - the end value.
+        objective: `cost` + wear + the prices of unserved load and of a shortfall in SOC - the end value.
         notes: What the user should know about this plan, such as a start outside the limits.
     """
 
@@ -98,12 +105,49 @@ class Plan:
     unserved_kw: Floats
     marginal_value: Floats
     notes: tuple[str, ...] = ()
-    _iterate: Guess = COLD  # the solver's last point, for warm starts
+    cycle_value: tuple[float, ...] = ()
+    _iterate: Guess = COLD  # This is the solver's last point, for warm starts.
+    _origin: tuple[End, Past] = (CYCLIC, NO_PAST)  # With the public fields, it says what was asked.
 
     @property
     def ok(self) -> bool:
         """Whether this is a checked optimum."""
         return self.status is Status.SOLVED
+
+    @functools.cached_property
+    def mode(self) -> NDArray[np.str_]:
+        """For an inverter that takes a mode and no power, what it should do in each step.
+
+        "follow_load" keeps the meter at 0 both ways, "charge_only" stores what would be exported, and
+        "discharge_only" covers what would be imported. "hold_power" holds `battery_kw`, and "rest" does nothing.
+        """
+        return step_modes(*self._policy_inputs())
+
+    @check.strict_keywords
+    def set_point_kw(self, *, load_kw: float | None = None, pv_kw: float | None = None) -> float:
+        """The best DC power at the battery during the first step, for the load and the PV measured now.
+
+        Args:
+            load_kw: The AC load, without the converter. By default it is the forecast's.
+            pv_kw: The PV power that is available before any curtailment. By default it is the forecast's.
+        """
+        policy = self._policy
+        load_kw = policy.load_kw if load_kw is None else check.number("load_kw", load_kw)
+        pv_kw = policy.pv_kw if pv_kw is None else check.number("pv_kw", pv_kw, at_least=0.0)
+        return answer(policy, load_kw, pv_kw)[0]
+
+    @functools.cached_property
+    def _policy(self) -> Policy:
+        return first_step_policy(*self._policy_inputs())
+
+    def _policy_inputs(self) -> tuple[Task, Floats, tuple[float, ...]]:
+        require_values(self)
+        end, past = self._origin
+        return (
+            new_task(self.site, self.forecast, float(self.soc[0]), end, self.model, self.scheme, past),
+            table_of(self),
+            self.cycle_value,
+        )
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row per step, indexed by start time if the forecast has one."""
@@ -129,6 +173,11 @@ class Plan:
     def __dir__(self) -> list[str]:
         return [*{*super().__dir__(), *_ROWS}]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is made again when it is asked for."""
+        made_again = {"_policy", "mode", *(_ROWS if "_table" in vars(self) else ())}
+        return {name: value for name, value in vars(self).items() if name not in made_again}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         for value in state.values():
@@ -140,3 +189,29 @@ class Plan:
             f"<Plan {self.status.value}: {len(self.battery_kw)} steps, cost {self.cost:.6g}, "
             f"objective {self.objective:.6g}, by {self.stats.solver}>"
         )
+
+
+def require_values(plan: Plan) -> None:
+    if not check.instance("plan", plan, Plan).ok and np.isnan(plan.battery_kw).all():
+        raise InputError(
+            f"The plan holds no schedule: its status is {plan.status.value!r}. Check plan.ok first."
+        )
+
+
+def table_of(plan: Plan) -> Floats:
+    """A copy of the plan's arrays in the rows of `outputs`, which kernels can take."""
+    if "_table" in vars(plan):
+        return np.array(vars(plan)["_table"])
+    table = np.zeros((len(_ROWS), len(plan.soc)))
+    for name, row in _ROWS.items():
+        table[row, : len(getattr(plan, name))] = getattr(plan, name)
+    return table
+
+
+def policy_of(plan: Plan) -> Policy:
+    """What `Plan.set_point_kw` works from."""
+    return plan._policy
+
+
+def past_of(plan: Plan) -> Past:
+    return plan._origin[1]

@@ -1,18 +1,22 @@
-"""The choices that say how to solve, checked once."""
+"""The options of `solve`, checked once. Everything that passes them on loops over `Settings`."""
 
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ivqnlp._support import validation as check
+from ivqnlp.physics.scaled_site import MODELS, SCHEMES
 from ivqnlp.solvers.ipopt.driver import ipopt_installed
 from ivqnlp.solvers.ipopt.linear.selection import check_name
 from ivqnlp.solvers.ipopt.options import user_options
 
-DEFAULT_TOL = 1e-8
+SEARCHES = ("local", "auto", "global")
+LOCAL, AUTO, GLOBAL = range(len(SEARCHES))
 
 
 class Settings(NamedTuple):
+    model: str
+    scheme: str
     solver: str
     linear_solver: str
     search: str
@@ -21,25 +25,20 @@ class Settings(NamedTuple):
     ipopt_options: Mapping[str, Any]
 
 
-def checked_settings(
-    solver: str | None,
-    linear_solver: str,
-    search: str,
-    tol: float,
-    time_limit_s: float | None,
-    ipopt_options: Mapping[str, Any] | None,
-) -> Settings:
+def checked_settings(given: Mapping[str, Any]) -> Settings:
+    """Take the options from among a function's arguments."""
+    solver, linear_solver, limit_s = given["solver"], given["linear_solver"], given["time_limit_s"]
     if solver is None:
         solver = "ipopt" if ipopt_installed() else "riccati"
-    if linear_solver != "auto":
-        check_name(linear_solver)
     return Settings(
+        check.choice("model", given["model"], MODELS),
+        check.choice("scheme", given["scheme"], SCHEMES),
         check.choice("solver", solver, ("ipopt", "riccati")),
-        linear_solver,
-        check.choice("search", search, ("local", "global")),
-        check.number("tol", tol, at_least=1e-12, at_most=1e-2),
+        linear_solver if linear_solver == "auto" else check_name(linear_solver),
+        check.choice("search", given["search"], SEARCHES),
+        check.number("tol", given["tol"], at_least=1e-12, at_most=1e-2),
         math.inf
-        if time_limit_s is None
-        else check.number("time_limit_s", time_limit_s, above=0.0, allow_infinite=True),
-        user_options(ipopt_options),
+        if limit_s is None
+        else check.number("time_limit_s", limit_s, above=0.0, allow_infinite=True),
+        user_options(given["ipopt_options"]),
     )

@@ -1,29 +1,44 @@
 """`solve`: from a site and a forecast to a plan."""
 
+import math
 from collections.abc import Mapping
+from datetime import datetime
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from ivqnlp._support import validation as validate
-from ivqnlp.errors import SolveError
-from ivqnlp.feasibility import diagnosis
+from ivqnlp.errors import InfeasibleError, SolveError
+from ivqnlp.feasibility.diagnosis import explain
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
+from ivqnlp.model.memory import Memory
+from ivqnlp.model.plausibility import warn_of_units
 from ivqnlp.model.site import Site
-from ivqnlp.planning.local import Effort, Solution, beyond_riccati, guess_from
+from ivqnlp.physics.links import terms as t
+from ivqnlp.physics.links.of_site import first_memory, with_measured
+from ivqnlp.planning.engine import Engine, hand_over
+from ivqnlp.planning.link_diagnosis import has_hard_links, link_obstacle
+from ivqnlp.planning.local import WARM_SHARE, Outcome, guess_from
+from ivqnlp.planning.notes import cycle_values, plan_notes, warn_of_unused
 from ivqnlp.planning.plan import Plan, Stats, assembled
-from ivqnlp.planning.settings import DEFAULT_TOL, Settings, checked_settings
-from ivqnlp.planning.strategy import Outcome, best_outcome, check_coverage
+from ivqnlp.planning.settings import checked_settings
+from ivqnlp.planning.strategy import best_outcome
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs
-from ivqnlp.program.equations import uses
+from ivqnlp.program.program import renewed
+from ivqnlp.program.solution import Solution
 from ivqnlp.program.start import COLD, Guess
-from ivqnlp.program.task import CYCLIC, Task, check_formulation, new_task
+from ivqnlp.program.task import CYCLIC, NO_PAST, Past, Task, check_formulation, new_task
+from ivqnlp.program.tolerances import DEFAULT_TOL
 from ivqnlp.solvers.status import Status
 
 _BALANCES = 3
+
+
+class _OutOfMemoryError(SolveError, MemoryError):
+    """Callers can catch it as either."""
 
 
 @validate.strict_keywords
@@ -37,12 +52,13 @@ def solve(
     scheme: str = "safe",
     solver: str | None = None,
     linear_solver: str = "auto",
-    search: str = "local",
+    search: str = "auto",
     tol: float = DEFAULT_TOL,
     time_limit_s: float | None = None,
     warm_start: Plan | None = None,
     ipopt_options: Mapping[str, Any] | None = None,
     check: bool = True,
+    memory: Memory | None = None,
 ) -> Plan:
     """Find the cheapest way to run the battery.
 
@@ -55,59 +71,120 @@ def solve(
         solver: "ipopt", or the much faster "riccati", which hands what it cannot solve to Ipopt.
             The default is Ipopt where cyipopt is installed.
         linear_solver: The one inside Ipopt: "auto", "banded", "mumps", "pardiso", or another that it has.
-        search: "global" also tries the best path on a grid of charge levels, and keeps the better plan.
+        search: "auto" also tries the best path on a grid of stored energy, wherever the case can have several
+            optima, and keeps the better plan. "global" always does, on a finer grid, and "local" never.
         tol: The largest scaled KKT residual.
         time_limit_s: Give up after this long. Compilation counts, so call `warmup` first.
         warm_start: An earlier plan to start from. It is shifted if both forecasts have a `start`.
         ipopt_options: Passed to Ipopt, over our own.
         check: False returns an unsolved plan, with its status and NaN for every value, instead of raising.
+        memory: What has happened before the horizon, for demand charges, trading blocks, cycles and ramps.
 
     Raises:
         InputError: The input is wrong.
         InfeasibleError: No plan can keep the limits.
-        SolveError: The solver failed or ran out of time.
+        SolveError: The solver failed, or ran out of time or memory.
     """
     began = perf_counter()
+    settings = checked_settings(locals())
     check_formulation(site, end, model, scheme)
-    settings = checked_settings(solver, linear_solver, search, tol, time_limit_s, ipopt_options)
-    check_coverage(site, settings)
     validate.switch("check", check)
-    task = new_task(site, forecast, validate.fraction("initial_soc", initial_soc), end, model, scheme)
-    guess = COLD
-    if warm_start is not None:
-        validate.instance("warm_start", warm_start, Plan)
-        guess = shifted_guess(warm_start, task, hours_between(warm_start.forecast, forecast) or 0.0)
-    plan, error = plan_task(task, settings, guess, began)
+    soc, past = validate.fraction("initial_soc", initial_soc), NO_PAST
+    if memory is not None:
+        past = Past(with_measured(site, first_memory(site), validate.instance("memory", memory, Memory)))
+    try:
+        task = new_task(site, forecast, soc, end, model, scheme, past)
+        warn_of_units(site, forecast, stacklevel=3)
+        warn_of_unused(site, model, stacklevel=3)
+        guess = COLD
+        if warm_start is not None:
+            validate.instance("warm_start", warm_start, Plan)
+            guess = shifted_guess(
+                warm_start, task, hours_between(warm_start.forecast.start, forecast.start) or 0.0
+            )
+        plan, error = plan_task(task, Engine(settings, began), guess, began)
+    except MemoryError:
+        leaner = (
+            'Use solver="riccati", which needs far less, or plan' if settings.solver == "ipopt" else "Plan"
+        )
+        raise _OutOfMemoryError(
+            f"Memory ran out for {len(forecast):,} steps. {leaner} fewer steps, by making them longer or the "
+            "horizon shorter."
+        ) from None
     if error is not None and check:
         raise error
     return plan
 
 
-def plan_task(task: Task, settings: Settings, guess: Guess, began: float) -> tuple[Plan, SolveError | None]:
+def plan_task(task: Task, engine: Engine, guess: Guess, began: float) -> tuple[Plan, SolveError | None]:
     """The plan, solved or not, and in the second case the error that says why."""
-    effort = Effort(began + settings.time_limit_s, seconds={"assembly": perf_counter() - began})
-    outcome = best_outcome(task, settings, guess, effort)
-    error = None if outcome.solution else outcome.obstacle or _failure(outcome, settings, effort)
-    notes = _search_notes(outcome, settings) if error is None else (str(error),)
-    plan = new_plan(outcome.task, outcome.solution, effort.status, _stats(outcome, effort), notes)
-    effort.seconds["total"] = perf_counter() - began
+    # Ipopt is slow to give up, so with links it takes over only once they are known not to be at fault.
+    engine.may_hand_over = not has_hard_links(task)
+    outcome, error = best_outcome(engine, task.program, guess), None
+    if not outcome.solution.ok:
+        outcome, error = _after_failure(task, engine, outcome)
+    if error is None:
+        plan = new_plan(
+            task,
+            outcome.solution,
+            Status.SOLVED,
+            stats_of(engine, outcome),
+            plan_notes(task, engine, outcome),
+        )
+    else:
+        plan = new_plan(task, None, engine.status, stats_of(engine, outcome), (str(error),))
+    engine.seconds["total"] = perf_counter() - began
     return plan, error
+
+
+def _after_failure(task: Task, engine: Engine, outcome: Outcome) -> tuple[Outcome, SolveError | None]:
+    """Find the cause, and leave the plan's status in `engine`. Ipopt may yet find a plan."""
+    error: InfeasibleError | None = None if outcome.obstacle.step < 0 else explain(task, outcome.obstacle)
+    if has_hard_links(task) and engine.status is not Status.TIME_LIMIT:
+        verdict = engine.status, engine.message, engine.advice
+        steps = None if error is None else len(task.forecast) if error.limit == "end" else error.step
+        error = link_obstacle(task, engine, steps) or error
+        engine.status, engine.message, engine.advice = verdict
+        engine.may_hand_over = True
+        if error is None and hand_over(engine):
+            outcome = best_outcome(engine, renewed(task.program), COLD)
+            if outcome.solution.ok:
+                return outcome, None
+    if error is not None:
+        engine.status = Status.INFEASIBLE
+        return outcome, error
+    return outcome, _failure(task, engine, outcome)
+
+
+def _failure(task: Task, engine: Engine, outcome: Outcome) -> SolveError:
+    if (
+        engine.status is Status.TIME_LIMIT
+        and engine.settings.time_limit_s < np.inf
+        and "max_" not in engine.message
+    ):
+        limit_s = engine.settings.time_limit_s
+        return SolveError(f"No plan within time_limit_s ({limit_s:g} s). Allow more, or use fewer steps.")
+    cause, advice = (
+        engine.message,
+        engine.advice or 'Try the other solver, search="global", or an unserved_price.',
+    )
+    if engine.status is Status.SOLVED:
+        cause = f"Its result breaks a constraint by {outcome.solution.violation:.2g} (scaled)."
+        advice = "Use a smaller tol."
+    if task.site.converter.min_kw and engine.status is not Status.TIME_LIMIT:
+        cause = "No way was found to keep the converter either off or above min_kw."
+        advice = "Lower min_kw, shorten the steps, or ease a limit."
+    if engine.status in (Status.SOLVED, Status.INFEASIBLE):  # Ipopt's verdict of infeasible is only local.
+        engine.status = Status.FAILED
+    return SolveError(f"No plan after {engine.iterations} iterations of {engine.solver}. {cause} {advice}")
 
 
 def new_plan(
     task: Task, solution: Solution | None, status: Status, stats: Stats, notes: tuple[str, ...]
 ) -> Plan:
-    if solution is None:
-        table = np.full((outputs.OUTPUTS, len(task.forecast) + 1), np.nan)
-    else:
-        table = solution.table
-        if task.recovery_steps and status is Status.SOLVED:
-            notes += (diagnosis.recovery_note(task),)
-        if task.scaled.unserved_price and (note := diagnosis.swamping_note(task)):
-            notes += (note,)
-        if solution.shed_kwh:
-            notes += (f"{solution.shed_kwh:.4g} kWh of load, or of PV that cannot be curtailed, is shed.",)
+    table = np.full((outputs.OUTPUTS, len(task.forecast) + 1), np.nan) if solution is None else solution.table
     table.flags.writeable = False
+    is_optimum = solution is not None and status is Status.SOLVED
     return assembled(
         Plan,
         site=task.site,
@@ -119,14 +196,19 @@ def new_plan(
         cost=solution.cost if solution else np.nan,
         objective=solution.objective if solution else np.nan,
         notes=notes,
+        cycle_value=cycle_values(solution)
+        if solution and is_optimum and task.site.battery.max_cycles_per_day
+        else (),
         _table=table,
-        _iterate=guess_from(task, solution.point) if solution and status is Status.SOLVED else COLD,
+        _iterate=guess_from(solution.program, solution.point, WARM_SHARE)
+        if solution and is_optimum
+        else COLD,
+        _origin=(task.end, task.past),
     )
 
 
-def hours_between(earlier: Forecast, later: Forecast) -> float | None:
+def hours_between(first: datetime | None, second: datetime | None) -> float | None:
     """The time from one start to the other, if both are known and can be compared."""
-    first, second = earlier.start, later.start
     if first is None or second is None or (first.tzinfo is None) != (second.tzinfo is None):
         return None
     if first.tzinfo is None:
@@ -134,62 +216,38 @@ def hours_between(earlier: Forecast, later: Forecast) -> float | None:
     return (second.timestamp() - first.timestamp()) / 3600.0
 
 
-def shifted_guess(plan: Plan, task: Task, elapsed_h: float) -> Guess:
+def shifted_guess(plan: Plan, elapsed_h: float) -> Guess:
     guess = plan._iterate
-    if guess.share == 0.0 or elapsed_h < 0.0:
-        return COLD
-    return Guess(*guess[:-1], elapsed_h * task.scaled.power_kw / task.scaled.energy_kwh)
+    return COLD if guess.share == 0.0 or elapsed_h < 0.0 else Guess(*guess[:-1], elapsed_h)
 
 
-def _search_notes(outcome: Outcome, settings: Settings) -> tuple[str, ...]:
-    task = outcome.task
-    if settings.search == "global":
-        cut_short = "time_limit_s ran out before the grid search ended. This is the local optimum."
-        return (cut_short,) if outcome.search_grid is None else ()
-    if uses(task.stages, ix.DIRECTIONS) and not beyond_riccati(task.site):
-        steps = np.count_nonzero(task.forecast.sell_price > task.forecast.buy_price)
-        if steps:
-            return (
-                f'Selling pays more than buying in {steps} step(s); search="global" may find a better plan.',
-            )
-    return ()
-
-
-def _stats(outcome: Outcome, effort: Effort) -> Stats:
-    task, solution = outcome.task, outcome.solution
-    by_ipopt = outcome.solver == "ipopt"
+def stats_of(engine: Engine, outcome: Outcome) -> Stats:
+    solution, by_ipopt = outcome.solution, engine.solver == "ipopt"
     size: tuple[int, int, int | None]
-    if by_ipopt and effort.size:
-        size = effort.size
+    if by_ipopt and engine.size:
+        size = engine.size
     else:
-        limits = (task.stages.used >> ix.VARIABLES & 0b111).bit_count()
-        size = solution.variables if solution else 0, (_BALANCES + limits) * len(task.forecast), None
+        program = solution.program
+        limits = (program.stages.used >> ix.VARIABLES & 0b111).bit_count()
+        variables, rows = solution.summary.variables, (_BALANCES + limits) * program.series.shape[1]
+        if program.rows is not None:
+            linking = np.count_nonzero(
+                program.rows.items[:, t.STOP_TERM] > program.rows.items[:, t.FIRST_TERM]
+            )
+            variables, rows = variables + len(program.rows.items) - int(linking), rows + int(linking)
+        size = variables, rows, None
     return assembled(
         Stats,
-        solver=outcome.solver if outcome.reason is None else f"{outcome.solver} ({outcome.reason})",
-        linear_solver=effort.linear_solver if by_ipopt else None,
-        iterations=effort.iterations,
+        solver="ipopt (the first solver did not converge)" if engine.handed_over else engine.solver,
+        linear_solver=engine.linear_solver if by_ipopt else None,
+        iterations=engine.iterations,
         variables=size[0],
         constraints=size[1],
         nonzeros=size[2],
-        primal_residual=solution.violation if solution else np.nan,
-        dual_residual=effort.dual_residual,
-        seconds=effort.seconds,
+        primal_residual=solution.violation if solution.ok else np.nan,
+        dual_residual=solution.dual_residual,
+        seconds=engine.seconds,
         warm_started=outcome.warm_started,
-        search_gain=outcome.search_gain,
-        search_grid=outcome.search_grid,
-    )
-
-
-def _failure(outcome: Outcome, settings: Settings, effort: Effort) -> SolveError:
-    if effort.status is Status.TIME_LIMIT:
-        return SolveError(
-            f"No plan within time_limit_s ({settings.time_limit_s:g} s). Allow more, or use fewer steps."
-        )
-    advice = "Try shorter steps, another linear_solver"
-    if not beyond_riccati(outcome.task.site):
-        advice = 'Try the other solver, search="global"'
-    return SolveError(
-        f"No plan after {effort.iterations} iterations of {outcome.solver}: {effort.message.rstrip('.')}. "
-        f"{advice}, or an unserved_price."
+        search_gain=None if math.isnan(outcome.search_gain) else outcome.search_gain,
+        search_grid=outcome.search_levels if outcome.search_levels > 0 else None,
     )

@@ -1,5 +1,6 @@
 """Pictures of a plan and of a replay."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,11 +11,11 @@ from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
 from ivqnlp.model.battery import Battery
-from ivqnlp.model.forecast import Forecast
-from ivqnlp.planning.plan import Plan
+from ivqnlp.model.forecast import Forecast, series_in_use
+from ivqnlp.model.series import SERIES
+from ivqnlp.planning.plan import Plan, require_values
 from ivqnlp.plotting import drawing as draw
 from ivqnlp.simulation.replay import Replay, step_log
-from ivqnlp.simulation.simulator import require_values
 from ivqnlp.simulation.watch import Violation
 
 PANEL_HEIGHTS_IN = (0.85, 1.5, 0.95, 0.95, 0.95)  # price, power, SOC, voltage, current
@@ -61,7 +62,37 @@ def draw_power(
     if forecast.load_kw.any():
         draw.stairs(axes, edges, forecast.load_kw, draw.VIOLET, "load", linewidth=1.0)
     draw.stairs(axes, edges, grid_kw, draw.INK, "grid import", linewidth=0.8)
+    colors = itertools.cycle((draw.RED, draw.TEAL, draw.GREY))
+    for name, sign, values in _drawn_series(forecast, "power"):
+        x, y = draw.held(edges, sign * values)
+        shown = np.isfinite(y) & (np.abs(y) <= 2 * max(np.abs(battery_kw).max(), np.abs(grid_kw).max()))
+        axes.plot(
+            x,
+            np.where(shown, y, np.nan),
+            label=name,
+            linewidth=1.1,
+            linestyle=(0, (2, 1)),
+            color=next(colors),
+        )
     draw.caption(axes, "Power, kW")
+
+
+def draw_soc_limits(axes: Axes, edges: Floats, forecast: Forecast) -> None:
+    """Mark each limit by step at the end of its step, where it binds."""
+    for name, _, values in _drawn_series(forecast, "soc"):
+        kept = draw.telling_points(values)
+        kept = kept[(values[kept] > 0.0) if name == "min_soc" else (values[kept] < 1.0)]
+        marker = "^" if name == "min_soc" else "v"
+        axes.plot(edges[1:][kept], 100 * values[kept], marker, color=draw.RED, markersize=3.5, label=name)
+
+
+def _drawn_series(forecast: Forecast, panel: str) -> list[tuple[str, int, Floats]]:
+    given = series_in_use(forecast)
+    return [
+        (s.name, s.drawn[1], given[s.name])
+        for s in SERIES
+        if s.name in given and s.drawn and s.drawn[0] == panel
+    ]
 
 
 def finish_cell_panels(panels: Sequence[Axes], battery: Battery) -> None:
@@ -109,6 +140,7 @@ def _plot(plan: Plan | None, replay: Replay | None, shown: Plan | Replay) -> Fig
             draw.stairs(
                 axes, edges, values, color, label and "planned mean", linewidth=width, zorder=1.9, snap=False
             )
+    draw_soc_limits(soc, edges, forecast)
     finish_cell_panels(panels[2:], shown.site.battery)
     return figure
 

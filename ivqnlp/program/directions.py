@@ -6,10 +6,10 @@ from ivqnlp.physics.cell_step import cell_power
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
+from ivqnlp.program.tolerances import ACCEPTED_VIOLATION
 
 MOST_PASSES = 30
-_PATIENT_PASSES = 3
-_NOTICEABLE = 1e-6
+_PATIENT_PASSES = 3  # After so many passes that still burn energy, every step gets one direction.
 
 
 @hot_kernel
@@ -24,17 +24,20 @@ def settle(scaled: ScaledSite, stages: Stages, x: Floats, passes: int) -> bool:
     changed = burns = False
     for k in range(x.shape[1]):
         net = x[ix.IMPORT, k] - x[ix.EXPORT, k]
-        if given[ix.SELL, k] > given[ix.BUY, k] and abs(net) > _NOTICEABLE:
+        if given[ix.SELL, k] > given[ix.BUY, k] and abs(net) > ACCEPTED_VIOLATION:
             price = given[ix.BUY if net > 0.0 else ix.SELL, k]
             changed |= price != cost[ix.IMPORT, k]
             cost[ix.IMPORT, k], cost[ix.EXPORT, k] = price, -price
         burnt = (scaled.out_factor - scaled.in_factor) * min(x[ix.POWER_OUT, k], x[ix.POWER_IN, k])
-        burns |= burnt > 0.1 * _NOTICEABLE
+        burns |= burnt > 0.1 * ACCEPTED_VIOLATION
 
-    if burns and passes > 0:  # a starting point, at pass 0, has both directions open on purpose
+    if burns and passes > 0:  # A starting point, at pass 0, has both directions open on purpose.
         for k in range(x.shape[1]):
             # Burning tends to move to the next step, so in the end every step gets one direction.
-            if min(x[ix.POWER_OUT, k], x[ix.POWER_IN, k]) > 0.1 * _NOTICEABLE or passes > _PATIENT_PASSES:
+            if (
+                min(x[ix.POWER_OUT, k], x[ix.POWER_IN, k]) > 0.1 * ACCEPTED_VIOLATION
+                or passes > _PATIENT_PASSES
+            ):
                 discharges = cell_power(scaled, x[ix.POWER_OUT, k], x[ix.POWER_IN, k]) > 0.0
                 if stages.upper[ix.POWER_OUT if discharges else ix.POWER_IN, k] > 0.0:
                     stages.upper[ix.POWER_IN if discharges else ix.POWER_OUT, k] = 0.0

@@ -5,26 +5,28 @@ from typing import NamedTuple
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline
 from ivqnlp._support.lanes import put
-from ivqnlp.physics.cell_step import CellStep, Term, cell_power, held_power_step, one_point_step
+from ivqnlp.physics.buses import Flows, surplus
+from ivqnlp.physics.cell_step import CellStep, Pace, Term, cell_power, held_power_step, one_point_step
 from ivqnlp.physics.converter import dc_power_for
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 
 # Columns of `terms[step]`. It begins with the value of each row.
-BY_START = ix.ROWS  # + row: the derivative of one of the cell's four rows by the SOC at the start
+BY_START = ix.ROWS  # Add one of the cell's four rows, for its derivative by the SOC at the start.
 BY_END = BY_START + 4
 BY_POWER = BY_END + 4
-SS, SE, SP, EE, EP, PP = range(BY_POWER + 4, BY_POWER + 10)  # their Hessians, summed with the multipliers
-DC_SLOPE = PP + 1  # of the converter's DC power by its AC power
-DC_CURVATURE = PP + 2  # of the DC balance, times its multiplier
+# These are the Hessians of those rows, summed with their multipliers.
+SS, SE, SP, EE, EP, PP = range(BY_POWER + 4, BY_POWER + 10)
+DC_SLOPE = PP + 1  # This is the derivative of the converter's DC power by its AC power.
+DC_CURVATURE = PP + 2  # This is the DC balance's second derivative, times its multiplier.
 TERMS = PP + 3
 
 
 class StepPoint(NamedTuple):
     """One step's data and variables as floats, or those of four steps as `Lanes`."""
 
-    rate: float
+    pace: Pace
     dc_source: float
     ac_demand: float
     start: float
@@ -33,10 +35,12 @@ class StepPoint(NamedTuple):
     power_in: float
     converter: float
     curtailed: float
-    supply: float  # import, less export, plus unserved load
+    net_import: float
+    unserved: float
 
 
-Multipliers = tuple[float, float, float, float, float]  # of the cell's four rows and the DC balance
+# The multipliers of the rows that are curved: the cell's four, and the DC balance.
+Multipliers = tuple[float, float, float, float, float]
 
 
 @inline
@@ -67,35 +71,27 @@ def evaluate(scaled: ScaledSite, x: StepPoint, y: Multipliers, terms: Floats, k:
     """Fill `terms[k]`."""
     power = cell_power(scaled, x.power_out, x.power_in)
     if scaled.holds_power:
-        _put_cell(terms, k, held_power_step(scaled, x.rate, x.start, x.end, power), y)
+        _put_cell(terms, k, held_power_step(scaled, x.pace, x.start, x.end, power), y)
     else:
-        _put_cell(terms, k, one_point_step(scaled, x.rate, x.start, x.end, power), y)
+        _put_cell(terms, k, one_point_step(scaled, x.pace, x.start, x.end, power), y)
 
     dc = dc_power_for(scaled.loss, x.converter)
-    curtailed_dc = scaled.pv_on_dc * x.curtailed
-    # eqs. 18 and 19
-    put(terms, k, ix.DC_BALANCE, x.power_out - x.power_in + x.dc_source - curtailed_dc - dc.value)
-    put(terms, k, ix.AC_BALANCE, x.converter + x.supply - (x.curtailed - curtailed_dc) - x.ac_demand)
+    battery, loss = x.power_out - x.power_in, dc.value - x.converter
+    # PV and load are among the givens.
+    flows = Flows(battery, 0.0, x.curtailed, x.converter, loss, x.net_import, x.unserved, 0.0)
+    left_over = surplus(scaled.rules.pv_on_dc, flows)
+    put(terms, k, ix.DC_BALANCE, left_over.dc + x.dc_source)
+    put(terms, k, ix.AC_BALANCE, left_over.ac - x.ac_demand)
     put(terms, k, DC_SLOPE, dc.slope)
     put(terms, k, DC_CURVATURE, -y[ix.DC_BALANCE] * dc.curvature)
 
 
 @inline
 def end_value(stages: Stages, soc: float) -> float:
-    """Eq. 39."""
+    """What the charge left at the end is worth (eq. 39 of the paper)."""
     return soc * (stages.end_slope + 0.5 * stages.end_curvature * soc)
 
 
 @inline
 def end_value_slope(stages: Stages, soc: float) -> float:
     return stages.end_slope + stages.end_curvature * soc
-
-
-@inline
-def uses(stages: Stages, slot: int) -> bool:
-    return (stages.used >> slot) & 1 == 1
-
-
-@inline
-def uses_row(stages: Stages, row: int) -> bool:
-    return not ix.VOLTAGE_ROW <= row <= ix.END_CURRENT_ROW or uses(stages, row + ix.LIMIT_OFFSET)

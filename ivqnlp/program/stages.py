@@ -1,144 +1,119 @@
-"""From a plant and a forecast to the bounds and costs of every step."""
+"""The bounds and costs of every step, for the options that every site has. `options` adds the rest."""
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import hot_kernel, inline, inner, portable, zeros
-from ivqnlp._support.lanes import clip
-from ivqnlp.model import series as series_of
-from ivqnlp.model.series import optional_at
+from ivqnlp._support.jit import hot_kernel, inline, inner
+from ivqnlp.model.series import BUY_PRICE, LOAD_KW, PV_KW, SELL_PRICE, STEP_H
+from ivqnlp.physics.buses import Flows, pv_by_bus, surplus
+from ivqnlp.physics.cell_step import cell_limits
+from ivqnlp.physics.limits import limits_at, own_use_kw
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
-from ivqnlp.program.index import FAR, Iterate, Stages
-from ivqnlp.program.ranges import battery_power_range
-from ivqnlp.program.recovery import bound_recovery
-from ivqnlp.splines.evaluation import surface_at
+from ivqnlp.program.index import Stages
+from ivqnlp.program.ranges import site_power_range
+from ivqnlp.program.tolerances import RELAXATION
 
-_ROUNDING_SOC = 1e-9
-
-
-@portable
-def new_iterate(steps: int) -> Iterate:
-    rows, n = zeros(3 * ix.SLOTS + ix.ROWS, steps), ix.SLOTS
-    return Iterate(rows[:n], rows[3 * n :], rows[n : 2 * n], rows[2 * n : 3 * n])
+# The solvers have no case for a horizon without these, even if they are fixed in every step.
+_ALWAYS_USED = 1 << ix.SOC | 1 << ix.POWER_OUT | 1 << ix.CONVERTER | 1 << ix.IMPORT
 
 
-@portable
-def build_stages(
-    scaled: ScaledSite, series: Floats, start_soc: float, end: tuple[float, float, float], way_back: Floats
-) -> tuple[Stages, int]:
-    """The stages, and how many steps the way back inside the limits takes (0 for a start inside them).
-
-    `end` is the least SOC to end with, and the price of stored energy when empty and when full.
-    `way_back` is for `bound_recovery`.
-    """
-    least_soc, price_when_empty, price_when_full = end
-    steps = series.shape[1]
-    rows, n = zeros(3 * ix.SLOTS + ix.GIVENS, steps), ix.SLOTS
-    lower, upper, cost, given = rows[:n], rows[n : 2 * n], rows[2 * n : 3 * n], rows[3 * n :]
-    blank = Stages(lower, upper, cost, given, 0, start_soc, 0.0, 0.0, 1.0)
-    used, money = _fill(scaled, series, blank, max(abs(price_when_empty), abs(price_when_full)))
-    worth = scaled.energy_kwh / money
-    slope, curvature = worth * price_when_empty, worth * (price_when_full - price_when_empty)
-    stages = Stages(lower, upper, cost, given, used, start_soc, slope, curvature, money)
-
-    recovery = 0
-    if not scaled.min_resting_soc - _ROUNDING_SOC <= start_soc <= scaled.max_resting_soc + _ROUNDING_SOC:
-        recovery = bound_recovery(scaled, stages, way_back)
-    if abs(least_soc - upper[ix.SOC, -1]) < _ROUNDING_SOC:
-        least_soc = upper[ix.SOC, -1] - 1e-12  # equal bounds would mark the SOC as absent
-    lower[ix.SOC, -1] = max(lower[ix.SOC, -1], least_soc)
-    return stages, recovery
+@hot_kernel
+def fill_stages(scaled: ScaledSite, series: Floats, stages: Stages, end_price: float) -> tuple[int, float]:
+    """Fill the arrays, which are all 0. Returns `Stages.used` and `Stages.money`."""
+    price, mean_step_h = _typical_price(scaled, series, end_price)
+    for k in range(series.shape[1]):
+        stages.given[ix.RATE, k] = scaled.energy_kwh / (scaled.power_kw * series[STEP_H, k])
+        per_price = series[STEP_H, k] / (price * mean_step_h)
+        stages.given[ix.BUY, k] = series[BUY_PRICE, k] * per_price
+        stages.given[ix.SELL, k] = series[SELL_PRICE, k] * per_price
+        _fill_battery(scaled, stages, k, per_price)
+        fill_buses(scaled, series, stages, k, per_price, -scaled.idle)
+    return survey(scaled, stages), price * scaled.power_kw * mean_step_h
 
 
 @inner
 def _typical_price(scaled: ScaledSite, series: Floats, end_price: float) -> tuple[float, float]:
-    """A price of the size that drives the plan, and the mean step in hours."""
-    hours, total = 0.0, 0.0
+    """A price of the size that drives the plan, and the mean step in hours.
+
+    Penalties count only in part: they must not dwarf the prices, nor be dwarfed where there are none.
+    """
+    rules, hours, total = scaled.rules, 0.0, 0.0
     for k in range(series.shape[1]):
-        hours += series[series_of.STEP_H, k]
-        dearer = max(abs(series[series_of.BUY_PRICE, k]), abs(series[series_of.SELL_PRICE, k]))
-        total += series[series_of.STEP_H, k] * dearer
-    price = max(total / hours, scaled.wear_price, 0.1 * end_price)
-    price = max(price, 1e-4 * scaled.unserved_price, 0.01 * scaled.demand_price / hours)
+        hours += series[STEP_H, k]
+        total += series[STEP_H, k] * max(abs(series[BUY_PRICE, k]), abs(series[SELL_PRICE, k]))
+    price = max(total / hours, rules.wear_price, 0.1 * end_price)
+    price = max(
+        price, 1e-4 * max(rules.unserved_price, rules.shortfall_price), 0.01 * rules.demand_price / hours
+    )
     return (price if price > 0.0 else 1.0), hours / series.shape[1]
 
 
 @inline
+def _store(array: Floats, slot: int, k: int, value: float) -> None:
+    # Zeros take no memory until they are written, which saves a third of it on a long horizon.
+    if array[slot, k] != value:
+        array[slot, k] = value
+
+
+@inline
 def _bound(stages: Stages, slot: int, k: int, lowest: float, highest: float, cost: float) -> None:
-    # The arrays start as zeros, which take no memory until they are written.
-    if lowest != 0.0:
-        stages.lower[slot, k] = lowest
-    if highest != 0.0:
-        stages.upper[slot, k] = highest
-    if cost != 0.0:
-        stages.cost[slot, k] = cost
+    _store(stages.lower, slot, k, lowest)
+    _store(stages.upper, slot, k, highest)
+    _store(stages.cost, slot, k, cost)
 
 
 @inline
 def _fill_battery(scaled: ScaledSite, stages: Stages, k: int, per_price: float) -> None:
-    # The limits give way to a start that is outside them; `bound_recovery` then draws them back.
+    # A start that is outside by mere rounding widens the limits. `recovery` deals with one further out.
     start = stages.start_soc
-    lowest = min(scaled.min_soc, start) if start > scaled.min_soc - _ROUNDING_SOC else scaled.min_soc
-    highest = max(scaled.max_soc, start) if start < scaled.max_soc + _ROUNDING_SOC else scaled.max_soc
+    lowest = min(scaled.min_soc, start) if start > scaled.min_soc - RELAXATION else scaled.min_soc
+    highest = max(scaled.max_soc, start) if start < scaled.max_soc + RELAXATION else scaled.max_soc
     _bound(stages, ix.SOC, k, lowest, highest, 0.0)
 
-    wear = scaled.wear_price * per_price
-    if scaled.is_bucket or wear > 0.0:
+    wear = scaled.rules.wear_price * per_price
+    if scaled.is_bucket or scaled.is_lossless or wear > 0.0:
         _bound(stages, ix.POWER_OUT, k, 0.0, scaled.max_power, wear)
         _bound(stages, ix.POWER_IN, k, 0.0, -scaled.min_power, wear)
     else:
         _bound(stages, ix.POWER_OUT, k, scaled.min_power, scaled.max_power, 0.0)
-
-    if scaled.is_bucket:
-        for slot in range(ix.VARIABLES, ix.SLOTS):
-            _bound(stages, slot, k, -FAR, FAR, 0.0)
-        return
-    _bound(stages, ix.VOLTAGE, k, scaled.min_voltage, scaled.max_voltage, 0.0)
-    if scaled.holds_power:
-        _bound(stages, ix.START_CURRENT, k, 0.0, FAR, 0.0)
-        _bound(stages, ix.END_CURRENT, k, -FAR, 0.0, 0.0)
-    else:
-        _bound(stages, ix.START_CURRENT, k, -scaled.max_charge_current, scaled.max_discharge_current, 0.0)
-        _bound(stages, ix.END_CURRENT, k, -FAR, FAR, 0.0)
+    for n, (lowest, highest) in enumerate(cell_limits(scaled)):
+        _bound(stages, ix.VARIABLES + n, k, lowest, highest, 0.0)
 
 
-@inline
-def _fill_site(scaled: ScaledSite, series: Floats, stages: Stages, k: int, per_price: float) -> None:
-    per_kw = 1.0 / scaled.power_kw
-    load, pv = series[series_of.LOAD_KW, k] * per_kw, series[series_of.PV_KW, k] * per_kw
-    pv_ac = (1.0 - scaled.pv_on_dc) * pv
-    buy, sell = series[series_of.BUY_PRICE, k] * per_price, series[series_of.SELL_PRICE, k] * per_price
-    stages.given[ix.DC_SOURCE, k] = pv - pv_ac
-    stages.given[ix.AC_DEMAND, k] = load - pv_ac
-    stages.given[ix.BUY, k] = buy
-    stages.given[ix.SELL, k] = sell
+@inner
+def fill_buses(
+    scaled: ScaledSite, series: Floats, stages: Stages, k: int, per_price: float, idle_draw: float
+) -> None:
+    """Bound and price all outside the battery. `idle_draw` is what the converter takes from the AC bus."""
+    rules, per_kw, limits = scaled.rules, 1.0 / scaled.power_kw, limits_at(scaled.rules, series, k)
+    load, pv, rated = series[LOAD_KW, k] * per_kw, series[PV_KW, k] * per_kw, rules.rated_kw * per_kw
+    given = surplus(rules.pv_on_dc, Flows(0.0, pv, 0.0, 0.0, 0.0, 0.0, 0.0, load))
+    stages.given[ix.DC_SOURCE, k], stages.given[ix.AC_DEMAND, k] = given.dc, -given.ac
 
     # With a price on unserved load, whatever else has nowhere to go is shed at that price too.
-    sheds = scaled.unserved_price > 0.0
-    penalty = scaled.unserved_price * per_price
-    own_use = max(load - scaled.idle, 0.0)  # the load and the converter's standby draw
+    sheds, penalty = rules.unserved_price > 0.0, rules.unserved_price * per_price
+    own_use, pv_ac = own_use_kw(load, idle_draw), pv_by_bus(rules.pv_on_dc, pv).ac
     _bound(stages, ix.UNSERVED, k, 0.0, own_use if sheds else 0.0, penalty)
-    if scaled.pv_curtailable:
+    if rules.pv_curtailable:
         _bound(stages, ix.CURTAILED, k, 0.0, pv, 0.0)
     else:
         _bound(stages, ix.CURTAILED, k, 0.0, pv if sheds else 0.0, penalty)
 
     # An absent limit becomes one that the converter's rating keeps from ever binding.
-    most_import = min(scaled.import_limit, optional_at(series, series_of.IMPORT_LIMIT_KW, k) * per_kw)
-    most_import = min(most_import, own_use + scaled.rated + 1.0)
-    most_export = min(scaled.export_limit, optional_at(series, series_of.EXPORT_LIMIT_KW, k) * per_kw)
-    most_export = min(most_export, pv_ac + max(-load, 0.0) + scaled.rated + 1.0)
-    least_ac = -scaled.rated
-    if not scaled.grid_charging:
+    most_import = min(limits.import_limit_kw * per_kw, own_use + rated + 1.0)
+    most_export = min(limits.export_limit_kw * per_kw, pv_ac + max(-load, 0.0) + rated + 1.0)
+    least_ac = -rated
+    if not rules.grid_charging:
         most_import = min(most_import, own_use)
-        if sheds:  # or shedding load would free import for the battery
-            least_ac = max(least_ac, min(scaled.idle, load) - pv_ac)
-    _bound(stages, ix.CONVERTER, k, least_ac, scaled.rated, 0.0)
+        if sheds:  # Otherwise shedding load would free import for the battery.
+            least_ac = max(least_ac, min(-idle_draw, load) - pv_ac)
+    _bound(stages, ix.CONVERTER, k, least_ac, rated, 0.0)
 
+    buy, sell = stages.given[ix.BUY, k], stages.given[ix.SELL, k]
     if sell > buy:
         # The cost is then the lower of two lines. Start on the one that an idle battery would use;
         # `directions.settle` changes over where the plan ends up on the other.
-        buy = sell = buy if load - pv - scaled.idle > 0.0 else sell
-    if buy == sell and scaled.demand_price == 0.0:
+        buy = sell = buy if load - pv + idle_draw > 0.0 else sell
+    if buy == sell and rules.demand_price == 0.0:
         _bound(stages, ix.IMPORT, k, -most_export, most_import, buy)
         _bound(stages, ix.EXPORT, k, 0.0, 0.0, -sell)
     else:
@@ -147,34 +122,28 @@ def _fill_site(scaled: ScaledSite, series: Floats, stages: Stages, k: int, per_p
 
 
 @inner
-def _mark_limits(scaled: ScaledSite, stages: Stages) -> int:
-    """Mark the limits that the site has the power to reach in each step; return the bits of all."""
-    resting = surface_at(scaled.surface, stages.start_soc, 0.0).value
-    lowest_voltage = 0.999 * clip(resting, 0.0, scaled.min_voltage)
+def survey(scaled: ScaledSite, stages: Stages) -> int:
+    """Work out `Stages.used`, and mark the cell's limits that the site has the power to reach in each step."""
+    lower, upper, given = stages.lower, stages.upper, stages.given
+    # No current can exceed a power over this. A start below the voltage limit could go lower, so it gets 0.
+    lowest_voltage = 0.999 * scaled.min_voltage if stages.start_soc >= scaled.min_resting_soc else 0.0
     discharge_slot = ix.END_CURRENT if scaled.holds_power else ix.START_CURRENT
-    anywhere = 0
-    for k in range(0 if scaled.is_bucket else stages.lower.shape[1]):
-        least, most = battery_power_range(scaled, stages, k, True)
-        bits = 1 << ix.VOLTAGE
-        bits |= (-least > scaled.max_charge_current * lowest_voltage) << ix.START_CURRENT
-        bits |= (most > scaled.max_discharge_current * lowest_voltage) << discharge_slot
-        stages.given[ix.LIMIT_BITS, k] = bits
-        anywhere |= bits
-    return anywhere
-
-
-@hot_kernel
-def _fill(scaled: ScaledSite, series: Floats, stages: Stages, end_price: float) -> tuple[int, float]:
-    """Fill the arrays; return the bits of the slots in use, and the unit of money."""
-    price, mean_step_h = _typical_price(scaled, series, end_price)
-    used = 1 << ix.IMPORT  # even on an island, so that no solver needs a case without it
-    for k in range(series.shape[1]):
-        step_h = series[series_of.STEP_H, k]
-        stages.given[ix.RATE, k] = scaled.energy_kwh / (scaled.power_kw * step_h)
-        per_price = step_h / (price * mean_step_h)
-        _fill_battery(scaled, stages, k, per_price)
-        _fill_site(scaled, series, stages, k, per_price)
+    used = _ALWAYS_USED | scaled.is_bucket << ix.DIRECTIONS
+    used |= (scaled.rules.can_sleep or not scaled.has_convex_loss) << ix.SEVERAL_OPTIMA
+    for k in range(lower.shape[1]):
         for slot in range(ix.VARIABLES):
-            used |= (stages.lower[slot, k] < stages.upper[slot, k]) << slot
-        used |= (scaled.is_bucket or stages.given[ix.SELL, k] > stages.given[ix.BUY, k]) << ix.DIRECTIONS
-    return used | _mark_limits(scaled, stages), price * scaled.power_kw * mean_step_h
+            used |= (lower[slot, k] != 0.0 or upper[slot, k] != 0.0) << slot
+        sells_dearer, negative = (
+            given[ix.SELL, k] > given[ix.BUY, k],
+            min(given[ix.SELL, k], given[ix.BUY, k]) < 0.0,
+        )
+        used |= sells_dearer << ix.DIRECTIONS | negative << ix.NEGATIVE_PRICES
+        used |= (sells_dearer or negative) << ix.SEVERAL_OPTIMA
+        if not scaled.is_bucket:
+            least, most = site_power_range(scaled, stages, k, True)
+            bits = 1 << ix.VOLTAGE
+            bits |= (-least > scaled.max_charge_current * lowest_voltage) << ix.START_CURRENT
+            bits |= (most > scaled.max_discharge_current * lowest_voltage) << discharge_slot
+            given[ix.LIMIT_BITS, k] = bits
+            used |= bits
+    return used

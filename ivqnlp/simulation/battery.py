@@ -10,12 +10,13 @@ from ivqnlp._support.jit import inline, inner
 from ivqnlp.model.battery import Battery
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.surface import voltage_table
+from ivqnlp.physics.self_discharge import leak_per_h
 from ivqnlp.splines.evaluation import surface_at
 from ivqnlp.splines.tables import SurfaceTable
 
-END_WEIGHTS = {"trapezoidal": 0.5, "forward": 0.0}  # the share of a step that runs at its final current
-OVERRUN_SOC = 0.1  # how far past empty or full an unprotected cell goes before it stops
-_AIM = 1e-6  # a cut lands this far inside its limit, in the units of `_headroom`
+END_WEIGHTS = {"trapezoidal": 0.5, "forward": 0.0}  # So much of a step runs at its final current.
+OVERRUN_SOC = 0.1  # An unprotected cell stops this far past empty or full.
+_AIM = 1e-6  # A cut lands this far inside its limit, in the units of `_headroom`.
 
 
 class CellLimits(NamedTuple):
@@ -31,10 +32,11 @@ class BatteryModel(NamedTuple):
     """A battery as `battery_step` takes it. Build it with `battery_model`."""
 
     voltage: SurfaceTable
-    stops: CellLimits  # where power is cut
+    stops: CellLimits  # Power is cut at these.
     capacity_ah: float
     cell_w_per_kw: float
     end_weight: float
+    leak_per_h: float
 
 
 class BatteryStep(NamedTuple):
@@ -69,7 +71,12 @@ def battery_model(
     stops = cell_limits(battery) if check.switch("enforce_limits", enforce_limits) else _physical_stops(cell)
     end_weight = END_WEIGHTS[check.choice("rule", rule, END_WEIGHTS)]
     return BatteryModel(
-        voltage_table(cell.voltage), stops, cell.capacity_ah, 1000.0 / battery.cell_count, end_weight
+        voltage_table(cell.voltage),
+        stops,
+        cell.capacity_ah,
+        1000.0 / battery.cell_count,
+        end_weight,
+        leak_per_h(battery),
     )
 
 
@@ -134,7 +141,7 @@ def _operating_point(
         missing = abs(power_w) - size * f.value
         slope = f.value + current * volts_per_amp
         change = missing / slope if slope > 0.0 else math.nan
-        if abs(change) <= 1e-6 * size:  # what is left after this change is of the order of its square
+        if abs(change) <= 1e-6 * size:  # The error left is near the square of this change.
             return current + sign * change, f.value + sign * change * volts_per_amp
         if change > 0.0:
             low = size
@@ -146,6 +153,11 @@ def _operating_point(
         if high - low <= 1e-9 * low:
             break
     return math.nan, math.nan
+
+
+@inline
+def after_leak(model: BatteryModel, charge_ah: float, step_s: float) -> float:
+    return charge_ah * math.exp(-model.leak_per_h * step_s / 3600.0)
 
 
 @inner
@@ -163,6 +175,8 @@ def _hold(model: BatteryModel, last: BatteryStep, power_kw: float, step_s: float
         return BatteryStep(power_kw, start_a, start_a, start_a, start_a, start_a)
     lag_h = model.end_weight * step_h
     partway_ah = last.charge_ah - (step_h - lag_h) * start_a
+    if model.leak_per_h > 0.0:
+        partway_ah = after_leak(model, partway_ah, step_s)
     end_a, end_v = _operating_point(model.voltage, partway_ah, lag_h, power_w, guess_a)
     return BatteryStep(power_kw, partway_ah - lag_h * end_a, end_a, end_v, start_a, start_v)
 
@@ -191,17 +205,18 @@ def _keeps_stops(headroom: tuple[float, float, float]) -> bool:
 def _cut(model: BatteryModel, last: BatteryStep, refused: BatteryStep, step_s: float) -> BatteryStep:
     """The step at the largest power that keeps the stops, by false position between rest and `refused`."""
     discharging = refused.battery_kw > 0.0
-    rest_v = surface_at(model.voltage, last.charge_ah, 0.0).value
-    kept = BatteryStep(0.0, last.charge_ah, 0.0, rest_v, 0.0, rest_v)
+    rest_ah = after_leak(model, last.charge_ah, step_s) if model.leak_per_h > 0.0 else last.charge_ah
+    rest_v = surface_at(model.voltage, rest_ah, 0.0).value
+    kept = BatteryStep(0.0, rest_ah, 0.0, rest_v, 0.0, rest_v)
     for attempt in range(64):
         room, lack = _headroom(model, kept, discharging), _headroom(model, refused, discharging)
         gap_kw = refused.battery_kw - kept.battery_kw
         pinned = abs(gap_kw) <= 1e-8 * abs(kept.battery_kw)
         if pinned or _least(room[0], _least(room[1], room[2])) <= 2.0 * _AIM:
             break
-        share = 0.5  # halving is slow but sure
+        share = 0.5  # Halving is slow but sure.
         if attempt == 0 and 0.0 < last.battery_kw / gap_kw < 1.0:
-            share = last.battery_kw / gap_kw  # a cut changes little from step to step
+            share = last.battery_kw / gap_kw  # A cut changes little from step to step.
         elif attempt < 12 and not math.isnan(refused.charge_ah):
             share = _least(_reach(room[0], lack[0]), _reach(room[1], lack[1]))
             share = _least(share, _reach(room[2], lack[2]))

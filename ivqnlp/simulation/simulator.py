@@ -8,12 +8,13 @@ from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import InputError
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
-from ivqnlp.planning.plan import Plan
+from ivqnlp.planning.plan import Plan, past_of, require_values
+from ivqnlp.program.task import NO_PAST
 from ivqnlp.simulation import run as r
+from ivqnlp.simulation.buses import battery_behind
 from ivqnlp.simulation.replay import Replay, StepLog, read_only
 
-MAX_SIMULATOR_STEPS = 40_000_000  # 40 bytes each; a year at 1 s fits
-_STEPS_PER_CALL = 2_000_000  # Ctrl-C is heard between calls to the kernel
+MAX_SIMULATOR_STEPS = 40_000_000  # Each takes 40 bytes, and a year at 1 s fits.
 
 
 @check.strict_keywords
@@ -33,7 +34,7 @@ def simulate(
         step_s: The longest simulator step. Each step of the plan is cut into equal parts no longer than this.
         enforce_limits: Act as a battery management system, which cuts power at the limits of voltage,
             current and SOC. PV is then also curtailed, and load shed, where the site allows it and
-            its limits need it.
+            its limits need it. The forecast's limits on battery power cut the request too.
         rule: "trapezoidal", of second order, or the paper's "forward" Euler.
         site: Replay on this site, from the same SOC, instead of the plan's own.
     """
@@ -43,6 +44,7 @@ def simulate(
         _per_step(f"plan.{name}", getattr(plan, name), plan.forecast)
         for name in ("battery_kw", "curtailed_kw", "unserved_kw")
     ]
+    orders.append(stays_on(plan))
     initial_soc = check.number("plan.soc[0]", plan.soc[0])
     return _replay(site, plan.forecast, plan, initial_soc, orders, step_s, enforce_limits, rule)
 
@@ -66,7 +68,8 @@ def simulate_schedule(
     Args:
         battery_kw: DC power at the battery's terminals, in each step of the forecast.
         converter_kw: Instead, the converter's AC power. The battery then covers the converter's loss, its
-            standby draw included, and takes what is left of any PV on the DC bus.
+            standby draw included, and takes what is left of any PV on the DC bus. A converter that can
+            be off is so at 0.
         curtailed_kw, unserved_kw: PV that the schedule turns down, and load that it sheds.
     """
     check.instance("site", site, Site)
@@ -80,17 +83,17 @@ def simulate_schedule(
         requested = _per_step("battery_kw", battery_kw, forecast)
     else:
         ac_kw = _per_step("converter_kw", converter_kw, forecast)
-        dc_pv_kw = forecast.pv_kw - curtailed if site.pv_bus == "dc" else 0.0
-        requested = ac_kw + site.converter.loss_kw(ac_kw) - dc_pv_kw
-    orders = [requested, curtailed, unserved]
+        requested = battery_behind(site, forecast, ac_kw, curtailed)
+    orders = [requested, curtailed, unserved, np.zeros(len(forecast))]
     return _replay(site, forecast, None, initial_soc, orders, step_s, enforce_limits, rule)
 
 
-def require_values(plan: Plan) -> None:
-    if not check.instance("plan", plan, Plan).ok and np.isnan(plan.battery_kw).all():
-        raise InputError(
-            f"The plan holds no schedule: its status is {plan.status.value!r}. Check plan.ok first."
-        )
+def stays_on(plan: Plan) -> Floats:
+    """1 in each step in which the plan has the converter on, even if only to earn a negative price."""
+    is_off = plan.converter_kw + plan.converter_loss_kw == 0.0
+    return np.where(
+        is_off & (plan.converter_loss_kw <= (plan.site.converter.sleep_kw or 0.0) * (1 + 1e-9)), 0.0, 1.0
+    )
 
 
 def simulator_steps(forecast: Forecast, step_s: float, most: float = MAX_SIMULATOR_STEPS) -> Ints:
@@ -119,7 +122,7 @@ def _per_step(name: str, values: ArrayLike | None, forecast: Forecast) -> Floats
 def _part_of(name: str, values: ArrayLike, whole: str, forecast: Forecast) -> Floats:
     part = _per_step(name, values, forecast)
     most = np.maximum(getattr(forecast, whole), 0.0)
-    rounding = 1e-6 * (1.0 + most.max())  # a schedule may have been through a file
+    rounding = 1e-6 * (1.0 + most.max())  # A schedule may have been through a file.
     within = (part >= -rounding) & (part <= most + rounding)
     check.require_all(name, part, within, f"Give a power from 0 to that step's {whole}.")
     return part
@@ -145,11 +148,12 @@ def _replay(
         enforce_limits=enforce_limits,
         rule=rule,
         keep_trace=True,
+        past=past_of(plan) if plan is not None and site is plan.site else NO_PAST,
     )
     run.orders[:] = orders
-    for stop in np.flatnonzero(np.diff(np.cumsum(counts) // _STEPS_PER_CALL, append=-1)):
-        run.advance(int(stop) + 1)
+    run.advance_in_slices()
     trace, means = read_only(run.log.trace), read_only(run.log.means)
+    cost, violations = run.settle()
     return Replay(
         site=site,
         forecast=forecast,
@@ -167,8 +171,8 @@ def _replay(
         curtailed_kw=means[r.CURTAILED_KW],
         unserved_kw=means[r.UNSERVED_KW],
         drift_ah=None if plan is None else float(plan.soc[-1] * capacity_ah - run.log.charge_ah[-1]),
-        cost=run.cost(),
+        cost=cost,
         undelivered_kwh=run.undelivered_kwh(),
-        violations=run.violations(),
+        violations=violations,
         _steps=StepLog(run.orders[r.REQUESTED_KW], means[r.BATTERY_KW], counts),
     )

@@ -11,5 +11,6 @@ class Status(Enum):
     TIME_LIMIT = "time_limit"
     ITERATION_LIMIT = "iteration_limit"
     FAILED = "failed"
-    FALLBACK_LAST_PLAN = "fallback_last_plan"  # a Controller gave the rest of its last plan
-    FALLBACK_IDLE = "fallback_idle"  # a Controller gave the safest idle
+    FALLBACK_LAST_PLAN = "fallback_last_plan"  # A Controller gave the rest of its last plan.
+    FALLBACK_IDLE = "fallback_idle"  # A Controller gave the safest idle.
+    FALLBACK_SHORTFALL = "fallback_shortfall"  # A Controller came as near as it could to an infeasible goal.

@@ -13,7 +13,7 @@ from ivqnlp.model.catalogue import cells, converters
 from ivqnlp.model.end import End, EndValue
 from ivqnlp.model.forecast import MAX_STEPS, Forecast
 from ivqnlp.model.site import Site
-from ivqnlp.physics.bill import trading_blocks
+from ivqnlp.physics.links.blocks import block_numbers
 
 # Tables 2 and 3
 _BUY_PRICE, _SELL_PRICE, _PRICE_WHEN_EMPTY = 10.0, 9.0, 15.0
@@ -55,7 +55,7 @@ def smoothing_case(pv_kw: Floats, step_h: Floats | float, start: Any = None) -> 
     The dark hours before and after are left out.
     """
     day = Forecast(step_h, _BUY_PRICE, _BUY_PRICE, pv_kw=pv_kw, start=start)
-    hour = trading_blocks(day, 1.0)
+    hour = block_numbers(day, 1.0)
     lit = hour[day.pv_kw > 0.01 * PV_PLANT_KW]
     if not len(lit):
         raise InputError("The irradiance never passes 10 W/m². Give a day's irradiance in W/m².")

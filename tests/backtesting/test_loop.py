@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ivqnlp as iv
-from ivqnlp.backtesting.result import no_battery_import_kw
+from ivqnlp.backtesting.baselines import no_battery_flows_kw
 from ivqnlp.studies.cases import leaf_site
 
 
@@ -22,6 +22,10 @@ def ideal_site(**options):
         max_discharge_current_a=20,
     )
     return iv.Site(iv.Battery(cell, 250), iv.Converter.from_efficiency(10, [1], [1]), **options)
+
+
+def no_battery_import_kw(site, forecast):
+    return np.subtract(*no_battery_flows_kw(site, forecast))
 
 
 def wavy(steps=72, **series):
@@ -122,14 +126,14 @@ def test_a_site_without_a_battery_runs_its_pv_well():
     ("options", "message"),
     [
         ({"actual": wavy(5)}, "actual has 5 steps"),
-        ({"actual": iv.Forecast([1, 1, 2, 1], 1, 1)}, r"actual.step_h\[2\]"),
+        ({"actual": iv.Forecast([1, 0.5, 1.5, 1], 1, 1)}, "no edge where the forecast's step 2 begins"),
         ({"actual": wavy(4, start="2024-01-02")}, "actual starts at"),
         ({"horizon_h": 0}, "horizon_h is 0"),
         ({"horizon": 24}, "Did you mean 'horizon_h'"),
         ({"plant": "old"}, "plant must be a Site"),
         ({"progress": True}, "progress must be a function"),
         ({"solver": "simplex"}, "solver is 'simplex'"),
-        ({"site": ideal_site(trading_block_h=2)}, "trading_block_h spans"),
+        ({"follow_load": 1}, "follow_load must be True or False"),
     ],
 )
 def test_bad_input_is_named(options, message):

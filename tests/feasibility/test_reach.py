@@ -101,9 +101,7 @@ def test_with_trading_blocks_the_first_failing_step_is_named(solve):
     with pytest.raises(iv.InfeasibleError) as raised:
         solve(site, hourly([1.0] * 6, load_kw=[0, 7, 0, 0, 50, 0]), initial_soc=0.5)
     assert (raised.value.step, raised.value.limit) == (1, "trading_block_h")
-    with pytest.raises(
-        iv.InfeasibleError, match=r"step 3 .* generation is more than is possible under trading_block_h"
-    ):
+    with pytest.raises(iv.InfeasibleError, match=r"step 3 .* needs 3 kW more than trading_block_h allows"):
         solve(
             ideal_site(rated_kw=2, trading_block_h=2),
             hourly([1.0] * 4, load_kw=[0, 0, 0, -7]),

@@ -4,7 +4,7 @@ from numba.core import event
 from pytest import approx
 
 import ivqnlp as iv
-from ivqnlp.planning import local
+from ivqnlp.planning import engine
 from tests.sites import SOLVERS, home_day, hourly, ideal_site, leaf_site, with_cell
 
 END = iv.EndValue(0.3)
@@ -56,7 +56,7 @@ def test_the_horizon_and_the_site_can_change_without_compiling():
 def test_a_warm_start_that_does_not_help_gives_way_to_a_cold_one(monkeypatch):
     controller = iv.Controller(leaf_site(), end=END)
     controller.step(DAYS[:96], soc=0.5)
-    monkeypatch.setattr(local, "_WARM_PATIENCE", 200)
+    monkeypatch.setattr(engine, "most_iterations", lambda steps, hasty: 2 if hasty else 400)
     plan = controller.step(DAYS[1:97], soc=0.9)
     assert (plan.ok, plan.stats.warm_started, plan.stats.solver) == (True, False, "riccati")
 
@@ -93,12 +93,22 @@ def test_an_unsafe_last_plan_gives_way_to_idle(late):
 
 
 def test_with_no_feasible_plan_the_battery_covers_what_it_can():
-    controller = iv.Controller(ideal_site(import_limit_kw=1))
+    controller = iv.Controller(ideal_site(import_limit_kw=1), end=iv.EndValue(0.0))
+    plan = controller.step(hourly([3.0, 2.0, 1.0], load_kw=4), soc=0.4)
+    assert (plan.status, plan.ok) == (iv.Status.FALLBACK_SHORTFALL, False)
+    assert plan.battery_kw.sum() == approx(4, abs=1e-4)
+    assert plan.import_kw == approx(4 - plan.battery_kw, abs=1e-6)
+    assert "lacks 5 kWh" in plan.notes[0]
+    assert "kW over import_limit_kw" in plan.notes[-1]
+
+
+def test_out_of_time_the_battery_covers_an_overload_while_it_can():
+    controller = iv.Controller(ideal_site(import_limit_kw=1), time_limit_s=1e-9)
     plan = controller.step(hourly([1.0] * 3, load_kw=4), soc=0.4)
     assert plan.status is iv.Status.FALLBACK_IDLE
     assert plan.battery_kw == approx([3, 1, 0], abs=1e-6)
     assert plan.import_kw == approx([1, 3, 4], abs=1e-6)
-    assert "Step 1 is 2 kW over" in plan.notes[-1]
+    assert "Step 1 is 2 kW over import_limit_kw" in plan.notes[-1]
 
 
 def test_bad_input_raises_and_leaves_it_usable():
@@ -128,8 +138,3 @@ def test_the_last_plan_is_not_followed_by_shedding_load():
     plan = controller.step(hourly([1.0], load_kw=4), soc=0.5)
     assert plan.status is iv.Status.FALLBACK_IDLE
     assert not plan.unserved_kw.any()
-
-
-def test_a_site_that_the_search_cannot_cover_is_refused_before_the_loop():
-    with pytest.raises(iv.InputError, match="demand_charge"):
-        iv.Controller(leaf_site(demand_charge=iv.DemandCharge(1.0)), search="global")

@@ -99,7 +99,7 @@ def test_zero_prices_cost_nothing(solve):
 
 
 def test_a_sale_price_above_the_purchase_price_pays_only_for_net_flow(solve):
-    plan = solve(ideal_site(), hourly([1.0, 3.0], [1.5, 4.0], load_kw=1), initial_soc=0.0)
+    plan = solve(ideal_site(), hourly([1.0, 3.0], [1.5, 4.0], load_kw=1), initial_soc=0.0, search="local")
     assert plan.import_kw == near([6, 0])
     assert plan.export_kw == near([0, 4])
     assert not np.any((plan.import_kw > 0) & (plan.export_kw > 0))
@@ -188,12 +188,12 @@ def test_a_demand_charge_shaves_the_metered_peak(solve, charge, start, peak, pai
         assert plan.import_kw[-1] == near(peak)  # the last hour is an interval of its own
 
 
-def test_exchange_is_constant_within_a_trading_block(solve):
+def test_exchange_is_constant_within_a_trading_block(solve, solver):
     forecast = iv.Forecast(0.5, [1, 1, 2, 4], [1, 1, 2, 4], load_kw=[1, 3, 0, 2])
     plan = solve(ideal_site(trading_block_h=1), forecast, initial_soc=0.0)
     assert plan.import_kw - plan.export_kw == near([6, 6, -3, -3])
     assert plan.cost == near(6 - 9)
-    assert plan.stats.solver.startswith("ipopt")
+    assert plan.stats.solver == solver
 
 
 def test_a_cheaper_idle_battery_does_not_override_trading_blocks(solve):

@@ -227,7 +227,7 @@ def test_an_ac_schedule_comes_back_with_the_bill_worked_by_hand(pv_bus):
 def test_a_replay_run_in_parts_is_the_same(monkeypatch):
     power_kw = [10.0, -5.0, 60.0, 3.0]
     whole = run(LEAF, power_kw, 0.25)
-    monkeypatch.setattr("ivqnlp.simulation.simulator._STEPS_PER_CALL", 1000)
+    monkeypatch.setattr("ivqnlp.simulation.run._STEPS_PER_SLICE", 1000)
     parts = pickle.loads(pickle.dumps(run(LEAF, power_kw, 0.25)))
     assert np.array_equal(whole.voltage_v, parts.voltage_v)
     assert whole.violations == parts.violations != ()

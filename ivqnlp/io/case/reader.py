@@ -12,6 +12,7 @@ from ivqnlp.model.end import End, EndCyclic, EndSoc, EndValue
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.plausibility import warn_of_units
 from ivqnlp.model.site import Site
+from ivqnlp.planning.settings import Settings
 
 VERSION = 1
 
@@ -28,17 +29,7 @@ _TABLES = (
     "plant_cell",
 )
 _ENDS: dict[str, Any] = {"cyclic": EndCyclic, "value": EndValue, "soc": EndSoc}
-SOLVE_OPTIONS = (
-    "model",
-    "scheme",
-    "solver",
-    "linear_solver",
-    "search",
-    "tol",
-    "time_limit_s",
-    "ipopt_options",
-)
-_BACKTEST_OPTIONS = ("horizon_h", "step_s")
+_BACKTEST_OPTIONS = ("horizon_h", "step_s", "follow_load")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,7 +73,7 @@ def read_case(
     _check_version(case)
     case.allow(["version", "initial_soc", *_TABLES])
     trusted = check.switch("trust_ipopt_options", trust_ipopt_options)
-    options = read_solve_options(case.table("solve").allow(SOLVE_OPTIONS), trusted)
+    options = read_solve_options(case.table("solve").allow(Settings._fields), trusted)
     backtest = case.table("backtest").allow(_BACKTEST_OPTIONS).values
     end, site = _end(case.table("end")), read_site(case)
     forecast, actual = read_forecasts(case, step_h)

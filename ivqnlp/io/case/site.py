@@ -11,13 +11,15 @@ from ivqnlp.model.battery import Battery, pack_options
 from ivqnlp.model.catalogue import cells, converters
 from ivqnlp.model.cell import DERATINGS, LIMITS, Cell
 from ivqnlp.model.converter import Converter
-from ivqnlp.model.site import DemandCharge, Site
+from ivqnlp.model.demand_charge import DemandCharge
+from ivqnlp.model.site import Site
 
 TABLE_OPTIONS = ("sheet", "encoding", "separator", "decimal")
 
 _AGEING = ("capacity_factor", "resistance_factor")
 _ADJUSTMENTS = (*_AGEING, "temperature_c", *DERATINGS)  # These apply to a cell from any source.
 _DATASHEET = ("chemistry", "usable_kwh", "max_kw", "round_trip_efficiency")
+_SLEEP = ("sleep_kw", "min_kw")
 _OCV = ("soc", "ocv_v", "resistance_ohm")
 _POINTS = ("load_fraction", "efficiency", "charge_load_fraction", "charge_efficiency")
 
@@ -26,10 +28,19 @@ def read_site(case: Section) -> Site:
     battery = _battery(case)
     converter = _converter(case.table("converter", required=True))
     site = case.table("site")
-    charge = site.table("demand_charge").build(DemandCharge) if "demand_charge" in site else None
+    charge = _demand_charge(site)
     return site.build(
         Site, beside=["demand_charge"], battery=battery, converter=converter, demand_charge=charge
     )
+
+
+def _demand_charge(site: Section) -> DemandCharge | list[DemandCharge] | None:
+    """One table gives one charge, and an array of tables several."""
+    given = site.get("demand_charge")
+    if isinstance(given, list):
+        tables = (dataclasses.replace(site, values={"demand_charge": values}) for values in given)
+        return [table.table("demand_charge").build(DemandCharge) for table in tables]
+    return None if given is None else site.table("demand_charge").build(DemandCharge)
 
 
 def read_plant(case: Section, site: Site) -> Site | None:
@@ -90,7 +101,7 @@ def _stored_cell(section: Section, default: Cell | None) -> Cell:
 
 
 def _converter(section: Section) -> Converter:
-    section.allow(["name", "file", "rated_kw", *_POINTS, "standby_kw", *TABLE_OPTIONS])
+    section.allow(["name", "file", "rated_kw", *_POINTS, "standby_kw", *_SLEEP, *TABLE_OPTIONS])
     with section.blamed():
         if "name" in section:
             return section.build(_from_catalogue(converters, section["name"]), beside=["name"])

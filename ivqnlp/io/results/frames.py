@@ -5,7 +5,8 @@ import pandas as pd
 
 from ivqnlp.io import clock
 from ivqnlp.model.forecast import Forecast, series_in_use
-from ivqnlp.planning.plan import EDGE_FIELDS, STEP_FIELDS, Plan
+from ivqnlp.planning.plan import Plan
+from ivqnlp.program.outputs import EDGE_FIELDS, STEP_FIELDS
 from ivqnlp.simulation.replay import Replay, step_log
 
 

@@ -1,5 +1,6 @@
 """Ready-made converters."""
 
+import dataclasses
 import functools
 
 from ivqnlp._support import validation as check
@@ -9,14 +10,17 @@ __all__ = ["sunny_boy_storage"]
 
 
 @check.strict_keywords
-def sunny_boy_storage(rated_kw: float = 3.8) -> Converter:
+def sunny_boy_storage(
+    rated_kw: float = 3.8, *, sleep_kw: float | None = None, min_kw: float = 0.0
+) -> Converter:
     """SMA Sunny Boy Storage, with every power and loss scaled to `rated_kw`.
 
     A stand-in for the paper's SBS3.7-10: its US sibling SBS3.8-US-10 at 360 V, computed from the
     California Energy Commission's Sandia-model parameters. Those are for DC to AC; charging is
-    taken to be as efficient.
+    taken to be as efficient. `sleep_kw` and `min_kw` are those of `Converter`, and are not scaled.
     """
-    return _sunny_boy_storage(check.number("rated_kw", rated_kw, above=0.0))
+    always_on = _sunny_boy_storage(check.number("rated_kw", rated_kw, above=0.0))
+    return dataclasses.replace(always_on, sleep_kw=sleep_kw, min_kw=min_kw)
 
 
 @functools.lru_cache(maxsize=64)

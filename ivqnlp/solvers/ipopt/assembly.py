@@ -10,8 +10,16 @@ from ivqnlp.solvers.ipopt.sparsity import ABSENT, Scatter
 
 
 @inline
-def _pick(flat: Floats, index_of: Ints, name: int, k: int) -> float:
-    return flat[index_of[name, k]] if index_of[name, k] != ABSENT and len(flat) else 0.0
+def _multiplier(y: Floats, row_of: Ints, row: int, k: int) -> float:
+    return y[row_of[row, k]] if row_of[row, k] != ABSENT and len(y) else 0.0
+
+
+@inline
+def _variable(stages: Stages, x: Floats, column_of: Ints, slot: int, k: int) -> float:
+    """One that has no column is fixed, or else is merged into the others and counts as 0."""
+    if column_of[slot, k] != ABSENT:
+        return x[column_of[slot, k]]
+    return stages.lower[slot, k] if stages.lower[slot, k] == stages.upper[slot, k] else 0.0
 
 
 @hot_kernel
@@ -22,25 +30,24 @@ def evaluate_all(
     start = stages.start_soc
     for k in range(len(terms)):
         point = term.StepPoint(
-            stages.given[ix.RATE, k],
+            ix.pace_of(stages, k),
             stages.given[ix.DC_SOURCE, k],
             stages.given[ix.AC_DEMAND, k],
             start,
-            _pick(x, column_of, ix.SOC, k),
-            _pick(x, column_of, ix.POWER_OUT, k),
-            _pick(x, column_of, ix.POWER_IN, k),
-            _pick(x, column_of, ix.CONVERTER, k),
-            _pick(x, column_of, ix.CURTAILED, k),
-            _pick(x, column_of, ix.IMPORT, k)
-            - _pick(x, column_of, ix.EXPORT, k)
-            + _pick(x, column_of, ix.UNSERVED, k),
+            _variable(stages, x, column_of, ix.SOC, k),
+            _variable(stages, x, column_of, ix.POWER_OUT, k),
+            _variable(stages, x, column_of, ix.POWER_IN, k),
+            _variable(stages, x, column_of, ix.CONVERTER, k),
+            _variable(stages, x, column_of, ix.CURTAILED, k),
+            _variable(stages, x, column_of, ix.IMPORT, k) - _variable(stages, x, column_of, ix.EXPORT, k),
+            _variable(stages, x, column_of, ix.UNSERVED, k),
         )
         multipliers = (
-            _pick(y, row_of, ix.CELL_BALANCE, k),
-            _pick(y, row_of, ix.VOLTAGE_ROW, k),
-            _pick(y, row_of, ix.START_CURRENT_ROW, k),
-            _pick(y, row_of, ix.END_CURRENT_ROW, k),
-            _pick(y, row_of, ix.DC_BALANCE, k),
+            _multiplier(y, row_of, ix.CELL_BALANCE, k),
+            _multiplier(y, row_of, ix.VOLTAGE_ROW, k),
+            _multiplier(y, row_of, ix.START_CURRENT_ROW, k),
+            _multiplier(y, row_of, ix.END_CURRENT_ROW, k),
+            _multiplier(y, row_of, ix.DC_BALANCE, k),
         )
         term.evaluate(scaled, point, multipliers, terms, k)
         start = point.end

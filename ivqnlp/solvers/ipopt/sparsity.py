@@ -7,21 +7,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Flags, Floats, Ints
+from ivqnlp.physics.buses import Flows, surplus
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import equations as term
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 
 ABSENT = -1
-START_SOC = ix.VARIABLES  # a further row of the column map: the SOC of the step before
-ONE = term.TERMS  # a further column of `terms`, for constant entries
-END_CURVATURE = term.TERMS + 1  # likewise, and 0 in all but the last step
+START_SOC = ix.VARIABLES  # This further row of the column map is the SOC of the step before.
+ONE = term.TERMS  # This further column of `terms` serves the constant entries.
+END_CURVATURE = term.TERMS + 1  # This further column is 0 in all but the last step.
 WIDTH = term.TERMS + 2
-GRID = [ix.IMPORT, ix.EXPORT]
 LIMIT_ROWS = slice(ix.VOLTAGE_ROW, ix.END_CURRENT_ROW + 1)
 _LONGEST_REMEMBERED = 1000
+_UNIT_FLOWS = {
+    ix.POWER_OUT: Flows(battery=1.0),
+    ix.POWER_IN: Flows(battery=-1.0),
+    ix.CONVERTER: Flows(converter=1.0),
+    ix.CURTAILED: Flows(curtailed=1.0),
+    ix.IMPORT: Flows(net_import=1.0),
+    ix.EXPORT: Flows(net_import=-1.0),
+    ix.UNSERVED: Flows(unserved=1.0),
+}
 
-# (row or first variable, variable, column of `terms`, factor)
+# An entry is a row or a first variable, a variable, a column of `terms`, and a factor.
 Entry = tuple[int, int, int, float]
 
 
@@ -47,46 +56,48 @@ class Shape(NamedTuple):
     out_factor: float
     in_factor: float
     pv_on_dc: float
-    used: int
-    present: bytes  # of flags [variable, step]
-    limit_bits: bytes  # of each step
-    owner: bytes  # of the step whose grid variables each step shares
+    merges_power: bool
+    present: bytes  # It has a flag for each variable and step.
+    limit_bits: bytes
 
 
 class Structure(NamedTuple):
     column_of: Ints  # [variable or START_SOC, step]
     row_of: Ints  # [row, step]
-    variables: Ints  # where each column lies in a flattened [variable, step]
-    rows: Ints  # likewise
+    variables: Ints  # Each column lies at this place in a flattened [variable, step].
+    rows: Ints  # Each row lies at this place in a flattened [row, step].
     merges_power: bool
     values: Scatter
     jacobian: Pattern
     hessian: Pattern
 
 
-def structure_of(scaled: ScaledSite, stages: Stages, present: Flags, owner: Ints) -> Structure:
-    constants = scaled.holds_power, scaled.is_bucket, scaled.out_factor, scaled.in_factor, scaled.pv_on_dc
+def structure_of(scaled: ScaledSite, stages: Stages, present: Flags) -> Structure:
+    # Under the paper's rules the power is a plain function of the two SOCs. Adding the cell's balance to the
+    # DC balance then saves a variable and a row, unless that variable's bounds are needed.
+    merges_power = not (scaled.holds_power or ix.uses(stages, ix.POWER_IN)) and bool(
+        (stages.lower[ix.POWER_OUT] == scaled.min_power).all()
+        and (stages.upper[ix.POWER_OUT] == scaled.max_power).all()
+    )
+    cell = scaled.holds_power, scaled.is_bucket, scaled.out_factor, scaled.in_factor
     limit_bits = stages.given[ix.LIMIT_BITS].astype(np.intp).tobytes()
-    shape = Shape(*constants, stages.used, present.tobytes(), limit_bits, owner.astype(np.intp).tobytes())
+    shape = Shape(*cell, scaled.rules.pv_on_dc, merges_power, present.tobytes(), limit_bits)
     # A control loop meets the same few short shapes again and again; long ones would only hold memory.
-    return (_remembered if len(owner) <= _LONGEST_REMEMBERED else _structure)(shape)
+    return (_remembered if present.shape[1] <= _LONGEST_REMEMBERED else _structure)(shape)
 
 
 def _structure(shape: Shape) -> Structure:
-    owner = np.frombuffer(shape.owner, np.intp)
-    steps = len(owner)
-    has_column = np.frombuffer(shape.present, bool).reshape(ix.VARIABLES, steps).copy()
-    has_column[GRID] &= owner == np.arange(steps)
-    has_row = np.ones((ix.ROWS, steps), dtype=bool)
+    has_column = np.frombuffer(shape.present, bool).reshape(ix.VARIABLES, -1).copy()
+    has_row = np.ones((ix.ROWS, has_column.shape[1]), dtype=bool)
     has_row[LIMIT_ROWS] = np.frombuffer(shape.limit_bits, np.intp) >> np.c_[ix.VARIABLES : ix.SLOTS] & 1
-    # Under the paper's rules the power is a plain function of the two SOCs. Adding the cell's balance to
-    # the DC balance then saves a variable and a row.
-    merges_power = not (shape.holds_power or shape.used >> ix.POWER_IN & 1)
+    # A bus whose variables are all fixed would make the Jacobian singular. The check of the plan still sees it.
+    for bus in (ix.DC_BALANCE, ix.AC_BALANCE):
+        has_row[bus] = has_column[[entry[1] for entry in _bus_entries(shape) if entry[0] == bus]].any(axis=0)
+    merges_power = shape.merges_power
     has_column[ix.POWER_OUT] &= not merges_power
     has_row[ix.CELL_BALANCE] = not merges_power
 
     (column_of, variables), (row_of, rows) = _numbered(has_column), _numbered(has_row)
-    column_of[GRID] = column_of[GRID][:, owner]
     column_of = np.vstack([column_of, np.r_[ABSENT, column_of[ix.SOC, :-1]]])
     if merges_power:
         row_of[ix.CELL_BALANCE] = row_of[ix.DC_BALANCE]
@@ -123,12 +134,16 @@ def _jacobian_entries(shape: Shape) -> Iterator[Entry]:
         if shape.holds_power or row == ix.CELL_BALANCE:
             yield row, ix.POWER_OUT, term.BY_POWER + row, shape.out_factor
             yield row, ix.POWER_IN, term.BY_POWER + row, -shape.in_factor
-    yield ix.DC_BALANCE, ix.POWER_OUT, ONE, 1.0
-    yield ix.DC_BALANCE, ix.POWER_IN, ONE, -1.0
-    yield ix.DC_BALANCE, ix.CONVERTER, term.DC_SLOPE, -1.0
-    yield ix.DC_BALANCE if shape.pv_on_dc else ix.AC_BALANCE, ix.CURTAILED, ONE, -1.0
-    for variable, sign in ((ix.CONVERTER, 1.0), (ix.IMPORT, 1.0), (ix.EXPORT, -1.0), (ix.UNSERVED, 1.0)):
-        yield ix.AC_BALANCE, variable, ONE, sign
+    yield from _bus_entries(shape)
+
+
+def _bus_entries(shape: Shape) -> Iterator[Entry]:
+    """The buses are linear in the flows, so the surplus of one unit of a variable is its column."""
+    for variable, unit in _UNIT_FLOWS.items():
+        for row, factor in zip((ix.DC_BALANCE, ix.AC_BALANCE), surplus(shape.pv_on_dc, unit), strict=True):
+            if factor:
+                is_lossy = (row, variable) == (ix.DC_BALANCE, ix.CONVERTER)
+                yield row, variable, term.DC_SLOPE if is_lossy else ONE, factor
 
 
 def _hessian_entries(shape: Shape) -> Iterator[Entry]:

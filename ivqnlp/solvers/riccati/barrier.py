@@ -3,14 +3,16 @@
 The slacks are kept and moved as numbers of their own, so a tiny one loses no digits to a large bound.
 """
 
+import math
 from typing import NamedTuple
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline
-from ivqnlp._support.lanes import Lanes, get, larger, put, smaller
+from ivqnlp._support.lanes import Lanes, get, lane, larger, largest, put, smaller, splat
+from ivqnlp.solvers.riccati.tuning import TUNING
 from ivqnlp.solvers.riccati.workspace import ABOVE, BELOW, COST, STEP, Z_LOWER, Z_UPPER, X
 
-_LEAST_GAP = 0.1  # of μ; no multiplier is lowered past this
+_LARGEST_PRODUCT = 1e60  # One more block cannot take a product from here to an overflow.
 
 
 class Bounds(NamedTuple):
@@ -21,21 +23,30 @@ class Bounds(NamedTuple):
 
 
 class Spring(NamedTuple):
-    """The barrier problem in one variable, to second order."""
+    """The barrier problem in one variable, to second order: ½·stiffness·dx² + force·dx."""
 
     stiffness: Lanes
-    compliance: Lanes  # 1 / stiffness
-    force: Lanes  # the gradient
-    error: Lanes  # in stationarity
+    compliance: Lanes  # This is 1 / stiffness.
+    force: Lanes
+    error: Lanes  # The Lagrangian's gradient in this variable is so far from 0.
 
 
 class Approach(NamedTuple):
     """What a whole Newton step would do."""
 
-    primal: Lanes  # the largest share of any slack that it uses up
-    dual: Lanes  # likewise of any multiplier
+    primal: Lanes  # It uses up at most this share of any slack.
+    dual: Lanes  # It uses up at most this share of any multiplier.
     cost_slope: Lanes
-    log_slope: Lanes  # of the sum of the slacks' logarithms
+    log_slope: Lanes  # The sum of the slacks' logarithms has this slope along it.
+
+
+class Gaps(NamedTuple):
+    """What a move did to the bounds so far. A gap is a slack times its multiplier."""
+
+    total: Lanes
+    worst: Lanes
+    growth: Lanes  # The slacks' product has grown by this factor times exp(log_change).
+    log_change: float
 
 
 @inline
@@ -53,7 +64,7 @@ def spring(b: Bounds, gradient: Lanes, mu: float) -> Spring:
     """`gradient` is that of the Lagrangian without the bounds."""
     product = b.below * b.above
     pressure = b.z_lower * b.above + b.z_upper * b.below
-    inverse = 1.0 / (product * pressure)  # one division serves all three
+    inverse = 1.0 / (product * pressure)  # One division serves all three.
     return Spring(
         pressure * inverse * pressure,
         product * inverse * product,
@@ -81,9 +92,9 @@ def with_step(so_far: Approach, state: Floats, block: int, first: int, step: Lan
 
 @inline
 def move(
-    state: Floats, block: int, first: int, mu: float, length: float, dual_length: float
-) -> tuple[Bounds, Lanes]:
-    """Go along the Newton step. Returns the new bounds, and the factor by which the slacks' product grew."""
+    so_far: Gaps, state: Floats, block: int, first: int, mu: float, length: float, dual_length: float
+) -> Gaps:
+    """Go along the Newton step."""
     b, step = bounds_at(state, block, first), get(state, block, first + STEP)
     inverse = 1.0 / (b.below * b.above)
     per_below, per_above = b.above * inverse, b.below * inverse
@@ -92,12 +103,38 @@ def move(
     new = Bounds(
         b.below + length * step,
         b.above - length * step,
-        larger(z_lower, smaller(b.z_lower, _LEAST_GAP * mu * per_below)),
-        larger(z_upper, smaller(b.z_upper, _LEAST_GAP * mu * per_above)),
+        larger(z_lower, smaller(b.z_lower, TUNING.least_gap * mu * per_below)),
+        larger(z_upper, smaller(b.z_upper, TUNING.least_gap * mu * per_above)),
     )
     put(state, block, first + X, get(state, block, first + X) + length * step)
     put(state, block, first + BELOW, new.below)
     put(state, block, first + ABOVE, new.above)
     put(state, block, first + Z_LOWER, new.z_lower)
     put(state, block, first + Z_UPPER, new.z_upper)
-    return new, new.below * new.above * inverse
+    gap_lower, gap_upper = new.below * new.z_lower, new.above * new.z_upper
+    return Gaps(
+        so_far.total + (gap_lower + gap_upper),
+        larger(larger(gap_lower, gap_upper), so_far.worst),
+        so_far.growth * (new.below * new.above * inverse),
+        so_far.log_change,
+    )
+
+
+@inline
+def no_gaps() -> Gaps:
+    return Gaps(splat(0.0), splat(0.0), splat(1.0), 0.0)
+
+
+@inline
+def kept_in_range(gaps: Gaps) -> Gaps:
+    """A logarithm is slow, so take one only when the running product has drifted far from 1."""
+    if largest(larger(gaps.growth, 1.0 / gaps.growth)) > _LARGEST_PRODUCT:
+        return Gaps(gaps.total, gaps.worst, splat(1.0), log_change(gaps))
+    return gaps
+
+
+@inline
+def log_change(gaps: Gaps) -> float:
+    """What the move added to the sum of the slacks' logarithms."""
+    v = gaps.growth
+    return gaps.log_change + (math.log(lane(v, 0) * lane(v, 1)) + math.log(lane(v, 2) * lane(v, 3)))

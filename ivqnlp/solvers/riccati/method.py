@@ -1,42 +1,43 @@
 """The interior-point iteration."""
 
-import functools
-
-from ivqnlp._support.jit import hot_kernel, inline
+from ivqnlp._support.jit import inline, inner
 from ivqnlp._support.lanes import WIDTH
-from ivqnlp.physics.scaled_site import ScaledSite
-from ivqnlp.program.index import Stages
+from ivqnlp.program.tolerances import FEASIBILITY
 from ivqnlp.solvers.riccati import line_search, newton
+from ivqnlp.solvers.riccati.border.arrays import Border
 from ivqnlp.solvers.riccati.residuals import Residuals, advance
-from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, LAST_LENGTH, MU, Workspace
+from ivqnlp.solvers.riccati.stage.fields import Model
+from ivqnlp.solvers.riccati.tuning import TUNING
+from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, LAST_LENGTH, MU, PRIMAL_ERROR, Workspace
 
 PAUSED, CONVERGED, STUCK = range(3)
-_LOOSEST_FEASIBILITY = 1e-7  # whatever the tolerance, a plan must keep its constraints
-_DIVERGED = 1e12  # multipliers grow without bound where there is no feasible point
-_FASTEST_SHRINK = 0.005
-_SHORT_STEP = 0.6  # after one, the next direction comes from a convex model
 
 
-@functools.partial(hot_kernel, nogil=True)
-def iterate(scaled: ScaledSite, stages: Stages, work: Workspace, tol: float, budget: int) -> int:
-    """Take up to `budget` steps. A paused solve goes on exactly where it stopped."""
+@inner
+def iterate(model: Model, work: Workspace, border: Border | None, tol: float, budget: int) -> int:
+    """Take up to `budget` steps. A paused solve goes on exactly where it stopped.
+
+    Numba compiles this once with a border and once without, and drops all of the border from the second.
+    """
     progress = work.progress
-    residuals = advance(scaled, stages, work, 0.0, 0.0)
+    residuals = advance(model, work, border, 0.0, 0.0)
     for _ in range(budget):
         mu = _next_mu(work, residuals, tol)
         if mu != progress[MU]:
             progress[MU] = mu
             line_search.clear_filter(progress)
 
-        gradient = newton.sweep_back(scaled, stages, work, progress[LAST_LENGTH] < _SHORT_STEP)
-        stationarity = gradient / max(1.0, 0.1 * residuals.largest_multiplier)
-        progress[DUAL_ERROR] = max(stationarity, max(residuals.mean_gap, 0.01 * residuals.worst_gap))
-        if progress[DUAL_ERROR] <= tol and residuals.worst_violation <= min(tol, _LOOSEST_FEASIBILITY):
+        gradient = newton.factorise(model, work, border)
+        progress[PRIMAL_ERROR], progress[DUAL_ERROR] = (
+            residuals.worst_violation,
+            _dual_error(gradient, residuals),
+        )
+        if progress[DUAL_ERROR] <= tol and progress[PRIMAL_ERROR] <= min(tol, FEASIBILITY):
             return CONVERGED
 
-        direction = newton.sweep_forward(scaled, stages, work)
-        length, residuals = line_search.search(scaled, stages, work, direction, residuals.infeasibility)
-        if length == 0.0 or residuals.largest_multiplier > _DIVERGED:
+        direction = newton.direction(model, work, border)
+        length, residuals = line_search.search(model, work, border, direction, residuals.infeasibility)
+        if length == 0.0 or residuals.largest_multiplier > TUNING.diverged_multiplier:
             return STUCK
         progress[LAST_LENGTH] = min(length, direction.dual_length)
         progress[ITERATIONS] += 1
@@ -44,11 +45,17 @@ def iterate(scaled: ScaledSite, stages: Stages, work: Workspace, tol: float, bud
 
 
 @inline
+def _dual_error(gradient: float, residuals: Residuals) -> float:
+    stationarity = gradient / max(1.0, residuals.largest_multiplier / TUNING.large_multiplier)
+    return max(stationarity, max(residuals.mean_gap, residuals.worst_gap / TUNING.worst_gap_allowance))
+
+
+@inline
 def _next_mu(work: Workspace, residuals: Residuals, tol: float) -> float:
     """The barrier weight never rises. It falls fast after long steps, and waits after short."""
-    gap, progress = residuals.mean_gap, work.progress
+    gap, progress, last = residuals.mean_gap, work.progress, TUNING.mu_per_tolerance * tol
     if progress[ITERATIONS] == 0:
-        return max(max(gap, 0.015) * gap, 0.2 * tol)
-    shrink = max(_FASTEST_SHRINK, (1.0 - progress[LAST_LENGTH]) ** 2)
-    not_before_feasibility = 1e-4 * residuals.infeasibility / (WIDTH * len(work.state))
-    return min(progress[MU], max(shrink * gap, max(not_before_feasibility, 0.2 * tol)))
+        return max(max(gap, TUNING.least_first_shrink) * gap, last)
+    shrink = max(TUNING.fastest_shrink, (1.0 - progress[LAST_LENGTH]) ** 2)
+    not_before_feasibility = TUNING.mu_per_violation * residuals.infeasibility / (WIDTH * len(work.state))
+    return min(progress[MU], max(shrink * gap, max(not_before_feasibility, last)))

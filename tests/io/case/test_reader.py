@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import ivqnlp as iv
-from ivqnlp.io.case.reader import SOLVE_OPTIONS, read_case
+from ivqnlp.io.case.reader import read_case
 from ivqnlp.io.cell_file import write_cell
+from ivqnlp.planning.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -63,8 +64,8 @@ def test_the_stored_version_1_opens():
 
 
 def test_every_option_of_solve_that_a_file_can_hold_has_a_key():
-    others = {"site", "forecast", "initial_soc", "end", "warm_start", "check"}
-    assert set(inspect.signature(iv.solve).parameters) - others == set(SOLVE_OPTIONS)
+    others = {"site", "forecast", "initial_soc", "end", "warm_start", "memory", "check"}
+    assert set(inspect.signature(iv.solve).parameters) - others == set(Settings._fields)
 
 
 def test_the_manual_names_every_key():

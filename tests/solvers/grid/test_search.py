@@ -24,7 +24,7 @@ def test_it_is_as_good_as_exhaustive_search_where_a_local_solve_is_not(solver):
         rng = np.random.default_rng(seed)
         buy = rng.uniform(-1, 1) + 0.2 * rng.normal(size=3)
         forecast = hourly(buy, buy + rng.uniform(-0.2, 0.6, 3), load_kw=rng.uniform(0, 2, 3))
-        local = iv.solve(site, forecast, initial_soc=0.5, solver=solver)
+        local = iv.solve(site, forecast, initial_soc=0.5, solver=solver, search="local")
         plan = iv.solve(site, forecast, initial_soc=0.5, solver=solver, search="global")
         best = exhaustive_cost(forecast, 0.04, 0.5, 5.0)
         assert best - 0.2 <= plan.objective <= best + 1e-4
@@ -58,11 +58,8 @@ def test_it_finds_the_trade_that_the_idle_direction_hides(options):
 def test_its_plans_hold_with_every_option_it_covers(site):
     forecast = home_day(step_h=np.tile([0.5, 1.0], 12))
     plan = iv.solve(site, forecast, initial_soc=0.4, search="global", solver="riccati")
-    assert plan.objective <= iv.solve(site, forecast, initial_soc=0.4, solver="riccati").objective
+    assert (
+        plan.objective
+        <= iv.solve(site, forecast, initial_soc=0.4, solver="riccati", search="local").objective
+    )
     assert not iv.simulate(plan).violations
-
-
-@pytest.mark.parametrize("option", [{"trading_block_h": 2}, {"demand_charge": iv.DemandCharge(1)}])
-def test_what_links_the_steps_is_refused_by_name(option):
-    with pytest.raises(iv.InputError, match=next(iter(option))):
-        iv.solve(leaf_site(**option), home_day(), initial_soc=0.5, search="global")

@@ -7,7 +7,7 @@ import pytest
 
 import ivqnlp as iv
 from bench.random_cases import random_case
-from ivqnlp.planning import local
+from ivqnlp.planning import engine
 from ivqnlp.solvers.riccati import driver
 from tests.sites import home_day, leaf_site
 
@@ -70,7 +70,7 @@ def test_pausing_between_iterations_changes_nothing(monkeypatch):
 
 
 def test_what_it_cannot_solve_goes_to_ipopt(monkeypatch):
-    monkeypatch.setattr(local, "most_iterations", lambda steps: 2)
+    monkeypatch.setattr(engine, "most_iterations", lambda steps, hasty: 2)
     plan = iv.solve(leaf_site(), home_day(), initial_soc=0.5, solver="riccati")
     assert plan.stats.solver == "ipopt (the first solver did not converge)"
 
@@ -78,21 +78,20 @@ def test_what_it_cannot_solve_goes_to_ipopt(monkeypatch):
 def test_without_cyipopt_it_is_the_default(monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     assert iv.solve(leaf_site(), home_day(), initial_soc=0.5).stats.solver == "riccati"
-    with pytest.raises(iv.InputError, match="trading_block_h needs Ipopt"):
-        iv.solve(leaf_site(trading_block_h=2), home_day(), initial_soc=0.5)
-    monkeypatch.setattr(local, "most_iterations", lambda steps: 2)
+    assert iv.solve(leaf_site(trading_block_h=2), home_day(), initial_soc=0.5).ok
+    monkeypatch.setattr(engine, "most_iterations", lambda steps, hasty: 2)
     assert iv.solve(leaf_site(), home_day(), initial_soc=0.5, check=False).status is iv.Status.ITERATION_LIMIT
 
 
 def test_ctrl_c_stops_a_long_solve(monkeypatch):
-    iterate, done = driver.method.iterate, []
+    iterate, done = driver._iterate_plain, []
 
     def interrupted(*arguments):
         threading.Thread(target=_thread.interrupt_main).start()
         done.append(iterate(*arguments))
         return done[-1]
 
-    monkeypatch.setattr(driver.method, "iterate", interrupted)
+    monkeypatch.setattr(driver, "_iterate_plain", interrupted)
     with pytest.raises(KeyboardInterrupt):
         iv.solve(leaf_site(), home_day(200_000, step_h=0.25), initial_soc=0.5, solver="riccati")
     assert driver.method.CONVERGED not in done

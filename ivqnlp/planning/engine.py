@@ -1,0 +1,178 @@
+"""What the order of attempts needs of the solvers, and what they have used.
+
+That order is written once, and runs both in Python and inside a kernel. Python passes an `Engine`, which has
+both solvers and a clock. A kernel passes a `KernelEngine`, and gets the compiled twin of each function here.
+"""
+
+import math
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ivqnlp._support.arrays import Ints
+from ivqnlp._support.jit import in_kernels, portable, replaced
+from ivqnlp.planning.settings import SEARCHES, Settings
+from ivqnlp.program.index import Iterate
+from ivqnlp.program.program import Program, empty_point
+from ivqnlp.program.start import Guess, start_from
+from ivqnlp.solvers.grid.cell_table import CellTable, tabulate
+from ivqnlp.solvers.ipopt.driver import ipopt_installed, solve_ipopt
+from ivqnlp.solvers.ipopt.problem import flatten, problem_of, unflatten
+from ivqnlp.solvers.riccati import method
+from ivqnlp.solvers.riccati.driver import OUT_OF_TIME, most_iterations, run_riccati, without_pause
+from ivqnlp.solvers.status import Status
+
+_RICCATI_STATUS = {
+    method.CONVERGED: Status.SOLVED,
+    method.STUCK: Status.FAILED,
+    method.PAUSED: Status.ITERATION_LIMIT,
+    OUT_OF_TIME: Status.TIME_LIMIT,
+}
+# Up to this length, a hasty attempt by Riccati costs less than looking for an obstacle in every solve would.
+_SHORT_HORIZON = 1000
+_TABLES_KEPT = 32
+_cell_tables: dict[int, tuple[Any, CellTable]] = {}
+
+
+class Engine:
+    """The solvers for one plan. `status`, `message` and `advice` tell how the last attempt ended."""
+
+    status, message, advice = Status.FAILED, "", ""
+    iterations = 0
+    handed_over = False  # Ipopt has taken over from Riccati.
+    may_hand_over = True
+    expects_obstacle = False
+    linear_solver: str | None = None
+    size: tuple[int, int, int] | None = None  # Ipopt's program has so many variables, rows and nonzeros.
+
+    def __init__(self, settings: Settings, began: float) -> None:
+        self.settings, self.solver, self.tol = settings, settings.solver, settings.tol
+        self.search, self.deadline = SEARCHES.index(settings.search), began + settings.time_limit_s
+        self.seconds = {"assembly": perf_counter() - began}
+
+
+class KernelEngine(NamedTuple):
+    """Riccati alone. `deadline` is always infinite, and `iterations` holds one number, their sum so far."""
+
+    tol: float
+    search: int
+    deadline: float
+    most_iterations: int  # All attempts together stop after so many.
+    iterations: Ints
+
+
+@in_kernels(lambda: 0.0)
+def now() -> float:
+    return perf_counter()
+
+
+@in_kernels(lambda engine, phase, began: None)
+def spend(engine: Engine, phase: str, began: float) -> None:
+    engine.seconds[phase] = engine.seconds.get(phase, 0.0) + (perf_counter() - began)
+
+
+@in_kernels(lambda engine: engine.iterations[0] >= engine.most_iterations)
+def is_exhausted(engine: Engine) -> bool:
+    """Whether no further attempt may begin."""
+    return engine.status is Status.TIME_LIMIT
+
+
+@in_kernels(lambda engine: None)
+def run_out_of_time(engine: Engine) -> None:
+    engine.status, engine.advice = Status.TIME_LIMIT, ""
+
+
+@in_kernels(lambda engine, program: program.series.shape[1] > _SHORT_HORIZON)
+def looks_first(engine: Engine, program: Program) -> bool:
+    """Whether to look for an obstacle before the first attempt, and not only after it has failed."""
+    return engine.solver == "ipopt" or engine.expects_obstacle or program.series.shape[1] > _SHORT_HORIZON
+
+
+@in_kernels(lambda engine: False)
+def hand_over(engine: Engine) -> bool:
+    """Let Ipopt take over from Riccati, if it can."""
+    if engine.solver == "ipopt" or not (engine.may_hand_over and ipopt_installed()):
+        return False
+    engine.solver, engine.handed_over = "ipopt", True
+    return True
+
+
+@in_kernels(lambda program: tabulate(program.scaled))
+def cell_table(program: Program) -> CellTable:
+    """Python keeps the tables of the last few sites, which `scale_site` hands out again and again."""
+    scaled = program.scaled
+    kept = _cell_tables.get(id(scaled))
+    if kept is None:
+        if len(_cell_tables) >= _TABLES_KEPT:
+            _cell_tables.clear()
+        kept = _cell_tables[id(scaled)] = scaled, tabulate(scaled)
+    return kept[1]
+
+
+def _run_in_kernel(engine: KernelEngine, program: Program, guess: Guess, hasty: bool) -> Any:
+    most = min(most_iterations(program.series.shape[1], hasty), engine.most_iterations - engine.iterations[0])
+    result = without_pause(program, program.rows, guess, engine.tol, most)
+    engine.iterations[0] += result.iterations
+    return result.point, result.outcome == method.CONVERGED, result.dual_residual
+
+
+@in_kernels(_run_in_kernel)
+def run_solver(engine: Engine, program: Program, guess: Guess, hasty: bool) -> tuple[Iterate, bool, float]:
+    """The last point, whether it is a KKT point, and its dual residual. A hasty attempt gives up early."""
+    if engine.solver == "ipopt":
+        return _run_ipopt(engine, program, guess, hasty)
+    began = perf_counter()
+    most = most_iterations(program.series.shape[1], hasty)
+    point, outcome, iterations, dual_residual = run_riccati(program, guess, engine.tol, most, engine.deadline)
+    engine.status, engine.message, engine.advice = _RICCATI_STATUS[outcome], "It did not converge.", ""
+    engine.iterations += iterations
+    spend(engine, "riccati", began)
+    return point, outcome == method.CONVERGED, dual_residual
+
+
+@portable
+def point_at(program: Program, guess: Guess) -> Iterate:
+    """The guess itself, moved along in time, or the cold point."""
+    point, share = empty_point(program), 1.0 if guess.share > 0.0 else 0.0
+    start_from(
+        program.scaled,
+        program.stages,
+        replaced(guess, "share", share),
+        point,
+    )
+    return point
+
+
+def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> tuple[Iterate, bool, float]:
+    began, settings, is_warm = perf_counter(), engine.settings, guess.share > 0.0
+    problem, point = problem_of(program), point_at(program, guess)
+    x0, duals = flatten(problem, point, float(is_warm))
+    engine.size = (
+        problem.n,
+        problem.m,
+        len(problem.jacobianstructure()[0]) + len(problem.hessianstructure()[0]),
+    )
+    spend(engine, "assembly", began)
+    remaining_s = engine.deadline - perf_counter()
+    if remaining_s <= 0.0:
+        run_out_of_time(engine)
+        return point, False, math.nan
+
+    result = solve_ipopt(
+        problem,
+        x0,
+        duals=duals if is_warm else None,
+        linear_solver=settings.linear_solver,
+        tol=settings.tol,
+        time_limit_s=remaining_s if remaining_s < np.inf else None,
+        options=settings.ipopt_options,
+        give_up_after=most_iterations(program.series.shape[1], True) if hasty else None,
+    )
+    engine.status, engine.message, engine.advice = result.status, result.message, result.advice
+    engine.linear_solver = result.linear_solver
+    engine.iterations += result.iterations
+    for phase, seconds in result.seconds.items():
+        engine.seconds[phase] = engine.seconds.get(phase, 0.0) + seconds
+    point = unflatten(problem, result.x, (result.mult_g, result.mult_x_L, result.mult_x_U))
+    return point, result.status is Status.SOLVED, result.dual_residual

@@ -1,0 +1,120 @@
+"""Among equally cheap plans, the one that a person would choose. This also runs inside a kernel.
+
+An interior-point method ends in the middle of a set of ties. Where a plan shows signs of that, it is solved
+once more with small costs added, and the result is kept only if its true objective is within an allowance.
+"""
+
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import hot_kernel, portable, zeros
+from ivqnlp.feasibility.dispatch import PATH_POWER, PATH_SOC
+from ivqnlp.model.series import BUY_PRICE, SELL_PRICE, STEP_H
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.planning.engine import Engine, is_exhausted
+from ivqnlp.planning.local import WARM_SHARE, guess_from, local_optimum, moved_onto
+from ivqnlp.program import index as ix
+from ivqnlp.program import outputs
+from ivqnlp.program.index import Stages
+from ivqnlp.program.options import bound_power
+from ivqnlp.program.outputs import NOTICEABLE, is_trickle, is_wasteful
+from ivqnlp.program.program import with_own_stages
+from ivqnlp.program.solution import Solution
+
+# The preference may cost this share of a full battery's worth at the mean purchase price.
+_ALLOWANCE = 0.9e-4
+# Storing free energy one step earlier earns the first share of the typical price, or else the second.
+_WEIGHTS = (1e-4, 1e-5)
+# Curtailment and wear weigh less than that, or cycling or waiting would pay.
+_CURTAILMENT_SHARE, _WEAR_SHARE = 0.5, 0.2
+_SHORTEST_TRICKLE = 3  # Any smooth plan may pass through a tiny power for fewer steps than this.
+
+
+@portable
+def preferred(engine: Engine, first: Solution, idle_objective: float) -> Solution:
+    """Store free energy early, export before curtailing, and then drop trickles. Never do worse than idle."""
+    summary, scaled, best = first.summary, first.program.scaled, first
+    has_ties = summary.wasteful_steps > 0 or scaled.is_lossless
+    if not (has_ties or summary.trickling_steps >= _SHORTEST_TRICKLE):
+        return first
+    most = first.objective + _allowance(scaled, first.program.series)
+    for attempt in range(0 if has_ties else len(_WEIGHTS), len(_WEIGHTS) + 1):
+        if is_exhausted(engine):
+            break
+        program = with_own_stages(best.program)
+        if attempt == len(_WEIGHTS):
+            changed = _stop_trickles(scaled, program.stages, best.table)
+        else:
+            changed = has_ties and _weigh_ties(
+                scaled, program.stages, program.series, first.table, _WEIGHTS[attempt]
+            )
+            has_ties = changed
+        if changed:
+            found = local_optimum(engine, program, guess_from(program, best.point, WARM_SHARE), True)
+            if found.ok and idle_objective < found.objective <= most:
+                # The cheapest flows on the same path are free of the barrier's trace.
+                found = moved_onto(found, best.program, _path_of(found))
+            if found.ok and found.objective <= min(most, idle_objective):
+                found.table[outputs.MARGINAL_VALUE] = first.table[outputs.MARGINAL_VALUE]
+                best, has_ties = found, False
+    return best
+
+
+@portable
+def _path_of(solution: Solution) -> Floats:
+    x = solution.point.x
+    path = zeros(2, x.shape[1])
+    path[PATH_SOC], path[PATH_POWER] = x[ix.SOC], x[ix.POWER_OUT] - x[ix.POWER_IN]
+    return path
+
+
+@hot_kernel
+def _allowance(scaled: ScaledSite, series: Floats) -> float:
+    paid = hours = 0.0
+    for k in range(series.shape[1]):
+        paid, hours = paid + abs(series[BUY_PRICE, k]) * series[STEP_H, k], hours + series[STEP_H, k]
+    return _ALLOWANCE * scaled.energy_kwh * paid / hours
+
+
+@hot_kernel
+def _weigh_ties(scaled: ScaledSite, stages: Stages, series: Floats, table: Floats, weight: float) -> bool:
+    """Add the preference to the costs. Returns whether the plan in `table` has anything to gain from it."""
+    steps, least_kw, hours = series.shape[1], NOTICEABLE * scaled.power_kw, series[STEP_H].sum()
+    typical_price = stages.money * steps / (scaled.power_kw * hours)
+    # Energy is free where one more kWh in the battery saves no more than the wear of putting it there.
+    free_up_to = 1.5 * scaled.rules.wear_price + _WEIGHTS[0] * typical_price
+    can_gain = charges = discharges = False
+    for k in range(steps):
+        length = weight * series[STEP_H, k] * steps / hours
+        if is_wasteful(scaled, series, table, k):
+            if abs(table[outputs.MARGINAL_VALUE, k]) <= free_up_to:
+                stages.cost[ix.SOC, k] -= length * stages.given[ix.RATE, k]
+                can_gain |= (
+                    table[outputs.SOC, k + 1]
+                    < min(stages.upper[ix.SOC, k], scaled.max_resting_soc) - NOTICEABLE
+                )
+            if series[SELL_PRICE, k] == 0.0:
+                stages.cost[ix.CURTAILED, k] += _CURTAILMENT_SHARE * length
+                most_export_kw = (stages.upper[ix.EXPORT, k] - stages.lower[ix.IMPORT, k]) * scaled.power_kw
+                can_gain |= (
+                    min(table[outputs.CURTAILED_KW, k], most_export_kw - table[outputs.EXPORT_KW, k])
+                    > least_kw
+                )
+        if scaled.is_lossless:
+            stages.cost[ix.POWER_OUT, k] += _WEAR_SHARE * length
+            stages.cost[ix.POWER_IN, k] += _WEAR_SHARE * length
+            charges |= table[outputs.BATTERY_KW, k] < -least_kw
+            discharges |= table[outputs.BATTERY_KW, k] > least_kw
+    return can_gain or (charges and discharges)
+
+
+@hot_kernel
+def _stop_trickles(scaled: ScaledSite, stages: Stages, table: Floats) -> bool:
+    """Fix the battery at rest in each run of trickling steps. Returns whether there is any."""
+    run, found = 0, False
+    for k in range(stages.lower.shape[1]):
+        run = run + 1 if is_trickle(scaled, table, k) else 0
+        for step in range(
+            k + 1 - run if run == _SHORTEST_TRICKLE else k, k + 1 if run >= _SHORTEST_TRICKLE else 0
+        ):
+            bound_power(stages, step, stages.given[ix.DRAIN, step], stages.given[ix.DRAIN, step])
+            found = True
+    return found

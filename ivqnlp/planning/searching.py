@@ -1,0 +1,180 @@
+"""The best of the local optima: search the grid, polish its path, and keep the better plan.
+
+This also runs inside a kernel.
+"""
+
+import math
+
+import numpy as np
+
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import hot_kernel, portable, replaced
+from ivqnlp._support.lanes import clip
+from ivqnlp.feasibility.reach import NO_OBSTACLE
+from ivqnlp.model.series import MIN_SOC
+from ivqnlp.physics.links import terms as t
+from ivqnlp.physics.links.terms import LinkRows
+from ivqnlp.planning.engine import Engine, cell_table, is_exhausted, now, run_out_of_time, spend
+from ivqnlp.planning.local import (
+    Outcome,
+    find_obstacle,
+    guess_from,
+    local_optimum,
+    local_outcome,
+    no_outcome,
+    point_on_path,
+    stages_in_mode,
+)
+from ivqnlp.planning.settings import AUTO, GLOBAL
+from ivqnlp.program import index as ix
+from ivqnlp.program.index import Iterate, Stages, uses
+from ivqnlp.program.program import Program, rebuilt, renewed
+from ivqnlp.program.solution import Solution
+from ivqnlp.program.start import Guess, cold_guess
+from ivqnlp.solvers.grid.search import Path, search_grid
+from ivqnlp.solvers.grid.sweep import PATH_SLOPE
+
+AUTO_LEVELS, GLOBAL_LEVELS = 128, 1024
+_POLISH_SHARE = 0.999
+
+
+@portable
+def best_optimum(engine: Engine, program: Program, guess: Guess) -> Outcome:
+    rules, request = program.scaled.rules, program.request
+    if rules.can_sleep:
+        return _with_modes(engine, program, guess)
+    local = local_outcome(engine, program, guess)
+    wanted = (
+        uses(program.stages, ix.SEVERAL_OPTIMA)
+        or min(request.price_when_empty, request.price_when_full) < 0.0
+    )
+    if not (engine.search == GLOBAL or (engine.search == AUTO and wanted)):
+        return local
+    if local.obstacle.step >= 0 or is_exhausted(engine) or (rules.has_links and not local.solution.ok):
+        return local
+    return _searched(engine, program, local, GLOBAL_LEVELS if engine.search == GLOBAL else AUTO_LEVELS)
+
+
+@portable
+def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
+    """Only the search can switch a converter off, so it runs whatever the user chose.
+
+    A plan that keeps the converter on shows the search what the links need, and stands in if it fails.
+    """
+    obstacle, is_proof = find_obstacle(program)
+    if is_proof:
+        return no_outcome(program, obstacle)
+    rules, outcome = program.scaled.rules, no_outcome(program, obstacle)
+    awake = replaced(
+        program,
+        "scaled",
+        replaced(program.scaled, "rules", replaced(replaced(rules, "min_kw", 0.0), "can_sleep", False)),
+    )
+    if rules.has_links:
+        outcome = local_outcome(engine, renewed(awake), guess)
+        outcome = replaced(outcome, "obstacle", obstacle)
+    for levels in (AUTO_LEVELS, GLOBAL_LEVELS):
+        if (levels == GLOBAL_LEVELS or engine.search != GLOBAL) and not is_exhausted(engine):
+            found = _searched(engine, program, outcome, levels)
+            if found.search_levels > 0:
+                return found
+    if rules.min_kw > 0.0:
+        return replaced(no_outcome(program, obstacle), "search_levels", -1)
+    if not rules.has_links:
+        outcome = replaced(local_outcome(engine, renewed(awake), guess), "obstacle", obstacle)
+    return replaced(outcome, "search_levels", -1)
+
+
+@portable
+def _searched(engine: Engine, program: Program, local: Outcome, levels: int) -> Outcome:
+    began = now()
+    program = renewed(program)
+    path = _grid_path(engine, program, local.solution, levels)
+    spend(engine, "search", began)
+    if not path.found:
+        run_out_of_time(engine)
+        return replaced(local, "search_levels", -1)
+
+    rules = program.scaled.rules
+    if rules.can_sleep:
+        program = rebuilt(program, program.way_back, path.modes)
+    point = point_on_path(program, path.steps)
+    _estimate_multipliers(program.stages, path.steps, point)
+    found = local_optimum(engine, program, guess_from(program, point, _POLISH_SHARE), False)
+    if rules.can_sleep and not found.ok and not is_exhausted(engine):
+        found = local_optimum(engine, renewed(program), cold_guess(), False)
+    if not found.ok:
+        return replaced(local, "search_levels", -1)
+    if not local.solution.ok or rules.min_kw > 0.0:
+        return Outcome(found, NO_OBSTACLE, False, local.idle_objective, math.nan, levels)
+    if found.objective >= local.solution.objective:
+        return Outcome(local.solution, NO_OBSTACLE, local.warm_started, local.idle_objective, 0.0, levels)
+    gain = local.solution.objective - found.objective
+    return Outcome(found, NO_OBSTACLE, local.warm_started, local.idle_objective, gain, levels)
+
+
+@portable
+def _grid_path(engine: Engine, program: Program, local: Solution, levels: int) -> Path:
+    rules, stages, count = program.scaled.rules, program.stages, 1
+    choices = stages, stages, stages
+    if rules.min_kw > 0.0:
+        inverting, rectifying = stages_in_mode(program, ix.INVERTING), stages_in_mode(program, ix.RECTIFYING)
+        choices, count = (inverting, stages_in_mode(program, ix.OFF), rectifying), 3
+    elif rules.can_sleep:
+        choices, count = (stages, stages_in_mode(program, ix.OFF), stages), 2
+    elif rules.has_links:
+        choices = renewed(program).stages, stages, stages
+    for choice in range(count if local.ok else 0):
+        _show_links(program.rows, local, choices[choice])
+    return search_grid(
+        program.scaled, choices, count, cell_table(program), _soft_floors(program), levels, engine.deadline
+    )
+
+
+@portable
+def _soft_floors(program: Program) -> Floats:
+    if program.request.hard_floors:
+        return np.empty(0)
+    series = program.series
+    floors = series[MIN_SOC].copy() if len(series) > MIN_SOC else np.zeros(series.shape[1])
+    floors[-1] = max(floors[-1], program.request.least_end_soc)
+    return floors
+
+
+@portable
+def _show_links(rows: LinkRows | None, local: Solution, stages: Stages) -> None:
+    if rows is not None:
+        _limit_by_links(rows, local.point, stages)
+
+
+@hot_kernel
+def _limit_by_links(rows: LinkRows, local: Iterate, stages: Stages) -> None:
+    """The grid knows only single steps. So hold it to the local plan's peaks, and price cycles as that does."""
+    peak = 0.0
+    for item in range(len(rows.items)):
+        track, step = rows.items[item, t.TRACK], rows.items[item, t.STEP]
+        is_meter = track >= t.FIRST_METER_TRACK
+        if is_meter and not t.is_row(rows, item):
+            peak = local.x[ix.SLOTS + track, step]
+        for term in range(rows.items[item, t.FIRST_TERM], rows.items[item, t.STOP_TERM]):
+            quantity, k = rows.terms[term, t.QUANTITY], rows.terms[term, t.PLACE]
+            if is_meter and quantity == t.IMPORT:
+                most = max(rows.bounds[item, t.UPPER] + peak, local.x[ix.IMPORT, k])
+                stages.upper[ix.IMPORT, k] = min(stages.upper[ix.IMPORT, k], most)
+            elif track == t.DAY_TRACK and quantity == t.OWN and rows.items[k, t.TRACK] == t.DISCHARGE_TRACK:
+                price = 0.5 * max(local.y[ix.ROWS + track, step], 0.0) * rows.weights[term]
+                stages.cost[ix.POWER_OUT, rows.items[k, t.STEP]] += price
+
+
+@hot_kernel
+def _estimate_multipliers(stages: Stages, path: Floats, point: Iterate) -> None:
+    """Give each balance the price of stored energy on the grid's path."""
+    dearest = 0.0
+    for k in range(path.shape[1]):
+        dearest = max(
+            dearest,
+            max(abs(stages.given[ix.BUY, k]), abs(stages.given[ix.SELL, k])) * stages.given[ix.RATE, k],
+        )
+    for k in range(path.shape[1]):
+        price = clip(path[PATH_SLOPE, k], -dearest, dearest) / stages.given[ix.RATE, k]
+        point.y[ix.CELL_BALANCE, k] = point.y[ix.DC_BALANCE, k] = point.y[ix.AC_BALANCE, k] = price

@@ -1,0 +1,51 @@
+"""The powers that a step tries in one mode of the converter, and what each costs the site.
+
+They are evenly spaced samples, and then the powers at which the cost has a kink and plans tend to sit.
+"""
+
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inner
+from ivqnlp._support.lanes import clip
+from ivqnlp.feasibility.dispatch import dispatch
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
+from ivqnlp.program.index import Stages
+from ivqnlp.program.ranges import battery_power_range, net_import_range, power_for_converter
+from ivqnlp.program.tolerances import RELAXATION
+
+POWERS, COSTS = range(2)
+KINKS = 4
+# A menu is [POWERS or COSTS, entry]. Entry 0 has the number of entries in its powers, and that of the samples
+# in its costs. A mode that cannot serve the step has none.
+FIRST = 1
+
+
+@inner
+def write_menu(scaled: ScaledSite, stages: Stages, k: int, spacing: float, menu: Floats) -> float:
+    """Sample about `spacing` apart, as far as the menu has room. Returns by how much the step is infeasible."""
+    least, most = battery_power_range(scaled, stages, k, True)
+    room = menu.shape[1] - FIRST - KINKS
+    count = int(clip((most - least) / spacing + 2.0, 2.0, float(room))) if most - least > RELAXATION else 1
+    size, apart = FIRST + count, (most - least) / max(count - 1, 1)
+    for n in range(count):
+        menu[POWERS, FIRST + n] = least + n * apart
+
+    demand, drain = stages.given[ix.AC_DEMAND, k], stages.given[ix.DRAIN, k]
+    at_export_limit = min(demand - net_import_range(stages, k)[0], stages.upper[ix.CONVERTER, k])
+    # The battery rests; the meter rests; curtailment begins; and the converter's DC side rests.
+    for power in (
+        drain,
+        power_for_converter(scaled, stages, k, demand),
+        power_for_converter(scaled, stages, k, at_export_limit),
+        -stages.given[ix.DC_SOURCE, k],
+    ):
+        if least < power < most and (size == FIRST + count or power != menu[POWERS, FIRST + count]):
+            menu[POWERS, size] = power
+            size += 1
+
+    excess = 0.0
+    for n in range(FIRST, size):
+        flows = dispatch(scaled, stages, k, menu[POWERS, n])
+        menu[COSTS, n], excess = flows.cost, flows.excess
+    menu[POWERS, 0], menu[COSTS, 0] = size - FIRST, count
+    return excess

@@ -1,0 +1,127 @@
+"""What the cell can do in one step, from four energies at once."""
+
+from typing import NamedTuple
+
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import inline, inner
+from ivqnlp._support.lanes import Lanes, gather, lane, lanes, larger, smaller
+from ivqnlp.solvers.grid import cell_table as c
+from ivqnlp.solvers.grid.cell_table import NODES, CellTable
+
+_NEWTON_STEPS = 3
+
+
+class Pacing(NamedTuple):
+    """One step, as far as the cell is concerned."""
+
+    rate: float
+    kept: float  # Self-discharge leaves this share of the energy.
+    out_factor: float
+    in_factor: float
+
+
+class Moves(NamedTuple):
+    """A power p leads to rest - p·(out[0] + p·(out[1] + p·out[2])), with `into` for `out` if p is negative."""
+
+    rest: Lanes
+    out: tuple[Lanes, Lanes, Lanes]
+    into: tuple[Lanes, Lanes, Lanes]
+    least: Lanes  # The cell's limits, and the bounds on the step's end, allow the powers between these two.
+    most: Lanes
+
+
+@inline
+def clipped(value: Lanes, lowest: Lanes, highest: Lanes) -> Lanes:
+    return larger(smaller(value, highest), lowest)
+
+
+@inline
+def _look_up(table: CellTable, columns: Floats, energy: Lanes) -> tuple[tuple[Lanes, ...], Lanes]:
+    """The columns at the node below each energy, and how far past that node it lies."""
+    position = clipped(energy * table.nodes_per_energy, 0.0, NODES - 1.0)
+    a, b, d, e = (
+        int(lane(position, 0)),
+        int(lane(position, 1)),
+        int(lane(position, 2)),
+        int(lane(position, 3)),
+    )
+    return gather(columns, (a, b, d, e)), position - lanes(float(a), float(b), float(d), float(e))
+
+
+@inner
+def end_limits(table: CellTable, energy: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The largest rates out and in with which a step may end at an energy, each with its slope."""
+    row, past = _look_up(table, table.limits, energy)
+    out_slope, in_slope, per = row[c.MOST_OUT_SLOPE], row[c.MOST_IN_SLOPE], table.nodes_per_energy
+    return (
+        row[c.MOST_OUT] + past * out_slope,
+        larger(out_slope, 0.0) * per,
+        row[c.MOST_IN] + past * in_slope,
+        larger(in_slope, 0.0) * per,
+    )
+
+
+@inline
+def start_limit(table: CellTable, energy: Lanes) -> Lanes:
+    """The largest rate in with which a step may start at an energy."""
+    return _look_up(table, table.states, energy)[0][c.MOST_IN_AT_START]
+
+
+@inline
+def end_at(rest: Lanes, terms: tuple[Lanes, Lanes, Lanes], power: Lanes) -> Lanes:
+    return rest - power * (terms[0] + power * (terms[1] + power * terms[2]))
+
+
+@inline
+def end_at_either(moves: Moves, power: Lanes) -> Lanes:
+    """`end_at` for powers of either sign."""
+    return end_at(end_at(moves.rest, moves.out, larger(power, 0.0)), moves.into, smaller(power, 0.0))
+
+
+@inline
+def _power_for(terms: tuple[Lanes, Lanes, Lanes], taken: Lanes) -> Lanes:
+    """The power that takes out so much energy, by Newton's method."""
+    power = taken / terms[0]
+    for _ in range(2):
+        slope = terms[0] + power * (2.0 * terms[1] + 3.0 * power * terms[2])
+        power += end_at(taken, terms, power) / larger(slope, 0.2 * terms[0])
+    return power
+
+
+@inner
+def moves_from(
+    table: CellTable, step: Pacing, energy: Lanes, lowest: float, highest: float, usual: float
+) -> Moves:
+    """`lowest` and `highest` bound the step's end. The site takes no more than the power `usual`."""
+    rest, per_rate = energy * step.kept, 1.0 / step.rate
+    # The furthest discharge ends at the e with e + most_out(e) / rate = rest. As the limit is concave, Newton's
+    # method from below does not overshoot. For a charge, all this is mirrored.
+    most_out, _, most_in, _ = end_limits(table, rest)
+    first_low = low = larger(rest - most_out * per_rate, smaller(rest, table.emptiest))
+    first_high = high = smaller(rest - most_in * per_rate, larger(rest, table.fullest))
+    for _ in range(_NEWTON_STEPS):
+        limit, slope, _, _ = end_limits(table, low)
+        low = clipped(low + (rest - low - limit * per_rate) / (1.0 + slope * per_rate), first_low, rest)
+        _, _, limit, slope = end_limits(table, high)
+        high = clipped(high + (rest - high - limit * per_rate) / (1.0 + slope * per_rate), rest, first_high)
+    high = smaller(high, rest - start_limit(table, rest) * per_rate)
+
+    # The loss is that half way along the longest move. A shorter one has little loss to get wrong.
+    half_node, reach = 0.5 / table.nodes_per_energy, usual * per_rate
+    down = _look_up(table, table.losses, 0.5 * (rest + larger(low, rest - reach)) + half_node)[0]
+    up = _look_up(table, table.losses, 0.5 * (rest + smaller(high, rest + reach)) + half_node)[0]
+    none = 0.0 * rest
+    out = none + step.out_factor * per_rate, down[c.OUT_FIRST] * per_rate, down[c.OUT_SECOND] * per_rate
+    into = none + step.in_factor * per_rate, up[c.IN_FIRST] * per_rate, -up[c.IN_SECOND] * per_rate
+
+    # Where the bounds lie beyond the cell's reach they win, so that a move always ends on the grid.
+    far = 2.0 * reach
+    most = clipped(rest - clipped(low, lowest, highest), -far, far)
+    least = clipped(rest - clipped(high, lowest, highest), -far, far)
+    return Moves(
+        rest,
+        out,
+        into,
+        _power_for(out, larger(least, 0.0)) + _power_for(into, smaller(least, 0.0)),
+        _power_for(out, larger(most, 0.0)) + _power_for(into, smaller(most, 0.0)),
+    )

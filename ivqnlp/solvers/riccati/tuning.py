@@ -1,0 +1,88 @@
+"""Every constant that steers the method. All were chosen on the benchmarks' real days and random sites."""
+
+from typing import NamedTuple
+
+
+class Tuning(NamedTuple):
+    """μ is the barrier weight, and a gap is a bound's slack times its multiplier."""
+
+    # When to stop.
+    # The worst gap may be this many times the tolerance, as long as the mean gap is within it.
+    worst_gap_allowance: float = 100.0
+    # Where a multiplier exceeds this, the gradient is judged relative to it, as rounding grows with it.
+    large_multiplier: float = 10.0
+    # Multipliers grow without bound where there is no feasible point. Beyond this, give up.
+    diverged_multiplier: float = 1e12
+    # A solve may take this many iterations, and one more for each `steps_per_iteration` steps: the longer the
+    # horizon, the more often one of its steps cuts the Newton step short.
+    most_iterations: int = 400
+    steps_per_iteration: int = 100
+    # A hasty solve, such as a warm start, gives way after this many in place of `most_iterations`.
+    hasty_iterations: int = 50
+
+    # How μ falls.
+    # The first μ is the first gap squared, but at least this share of that gap.
+    least_first_shrink: float = 0.015
+    # After a step of length α, μ becomes the gap times (1 - α)², but at least this share of the gap.
+    fastest_shrink: float = 0.005
+    # μ stays above this share of the mean violation, or the point would reach its bounds while infeasible.
+    mu_per_violation: float = 1e-4
+    # μ ends at this share of the tolerance, so that the gap passes the test with room to spare.
+    mu_per_tolerance: float = 0.2
+
+    # The Newton step.
+    # After a step shorter than this, the next one comes from a model without negative curvature.
+    short_step: float = 0.6
+    # A smaller pivot is taken for one of the wrong sign, and is mended.
+    least_pivot: float = 1e-12
+    # A step goes this share of the way to the nearest bound: the first figure at a large μ, and towards the
+    # second as 1 - boundary_per_mu·μ.
+    least_boundary_share: float = 0.99
+    most_boundary_share: float = 0.9999
+    boundary_per_mu: float = 100.0
+    # No multiplier is lowered past the value that makes its gap this share of μ.
+    least_gap: float = 0.1
+    # Far beyond the limits, a deeper discharge can give less energy. So the balance's slope in the end SOC
+    # counts as at least this share of its usual size, and is never 0.
+    least_balance_slope: float = 0.01
+    # A bus on which nothing can give way still has this compliance, so that nothing divides by 0.
+    least_compliance: float = 1e-14
+    # A fixed variable is one whose bounds are this close, and an unbounded one has them this far.
+    pinned_slack: float = 1e-12
+    loose_slack: float = 1e3
+
+    # The line search. Its margin and Armijo's factor are those of Wächter and Biegler.
+    filter_margin: float = 1e-5
+    armijo: float = 1e-8
+    # Below this violation a step, progress is judged by the objective alone.
+    nearly_feasible: float = 1e-4
+    # A change smaller than this a step is rounding.
+    noise: float = 1e-12
+    # A trial that multiplies the violation by more than this is refused outright.
+    largest_growth: float = 1e4
+    # After so many halvings the step is taken anyway, as a setback, in place of a restoration phase.
+    most_halvings: int = 11
+    # So many setbacks end the solve. Each full step scales their count by the second figure.
+    most_setbacks: float = 5.0
+    setback_decay: float = 0.9
+    # Where the cost is flat, a good step is long enough to leave the curved constraints, and is refused. So
+    # many are pardoned if their violation a step is below the second figure, and one more is for each step
+    # that needed the third figure of halvings.
+    first_pardons: int = 2
+    pardonable_violation: float = 1e-3
+    halvings_for_pardon: int = 3
+    # So many halvings raise the damping, which turns the next direction towards plain feasibility. It
+    # starts at the second figure times μ, and rises, or falls after a full step, by the third.
+    halvings_for_damping: int = 2
+    first_damping: float = 100.0
+    damping_factor: float = 10.0
+
+    # With links.
+    # The filter subtracts variances, so none may dwarf the rest by more than a float can hold. This damping
+    # of the steps' powers and of the links' own variables keeps them finite.
+    link_damping: float = 1e-7
+    # A row has at least this variance, so that one which repeats another does no harm.
+    least_row_variance: float = 1e-13
+
+
+TUNING = Tuning()

@@ -1,0 +1,68 @@
+import calendar
+import itertools
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+import ivqnlp as iv
+from ivqnlp.physics.links.blocks import block_numbers
+from ivqnlp.physics.links.clock import clock_at, day_at, midnight_after, month_of, weekday_of
+from tests.sites import ideal_site
+
+
+def bill(site, forecast, net_import_kw):
+    metered = iv.Forecast(forecast.step_h, 0.0, 0.0, net_import_kw, start=forecast.start)
+    return iv.simulate_schedule(site, metered, initial_soc=0.5, battery_kw=0.0).cost
+
+
+def test_months_and_weekdays_agree_with_the_standard_library():
+    epoch = date(1970, 1, 1)
+    for year, month in itertools.product((1900, 1969, 2000, 2023, 2024, 2100, 2400), range(1, 13)):
+        for day in (date(year, month, 1), date(year, month, calendar.monthrange(year, month)[1])):
+            number = (day - epoch).days
+            assert (month_of(number) - month_of(0), weekday_of(number)) == (
+                12 * (year - 1970) + month - 1,
+                day.weekday(),
+            )
+
+
+# Havana and Santiago change their clocks at midnight itself.
+@pytest.mark.parametrize(
+    "zone", ["Europe/Berlin", "America/Havana", "America/Santiago", "Australia/Lord_Howe"]
+)
+def test_days_end_at_local_midnight_through_a_year_of_clock_changes(zone):
+    start = datetime(2024, 1, 1, 5, tzinfo=ZoneInfo(zone))
+    clock, at_h, lengths = clock_at(start, np.full(365, 24.0)), 0.0, set()
+    for day in range(1, 364):
+        before_h, at_h = at_h, midnight_after(clock, at_h)
+        dates = [
+            datetime.fromtimestamp(start.timestamp() + 3600 * at_h + s, start.tzinfo).date() for s in (-1, 1)
+        ]
+        assert dates == [start.date() + timedelta(days) for days in (day - 1, day)]
+        assert day_at(clock, at_h) == clock.day + day
+        lengths.add(round(at_h - before_h, 3))
+    assert len(lengths) == 4
+
+
+def test_the_meter_averages_by_overlap_from_the_clock():
+    site = ideal_site(demand_charge=iv.DemandCharge(10.0, interval_h=0.5, peak_so_far_kw=1))
+    forecast = iv.Forecast([1 / 3, 1 / 3, 2], 0.0, 0.0, start="2024-01-01T00:20")
+    # 00:30 to 01:00 holds 10 minutes of the first step and all of the second; export does not offset import.
+    assert bill(site, forecast, np.array([3.0, 9.0, 2.0])) == pytest.approx(10 * (7 - 1))
+    assert bill(site, forecast, np.array([-3.0, 9.0, 2.0])) == pytest.approx(10 * (6 - 1))
+    assert bill(site, forecast, np.array([3.0, 0.0, 8.0])) == pytest.approx(10 * (8 - 1))
+
+
+def test_trading_blocks_follow_the_clock():
+    forecast = iv.Forecast([0.25, 0.25, 0.5, 0.5, 2.0, 0.5], 0.0, 0.0, start="2024-01-01T00:30")
+    assert list(block_numbers(forecast, 1.0)) == [0, 0, 1, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("step_h", "start", "step"), [(0.25, "00:07", 3), (1.0, "00:30", 0), (0.083333, "00:00", 12)]
+)
+def test_a_step_across_the_end_of_a_block_is_refused(step_h, start, step):
+    with pytest.raises(iv.InputError, match=f"Step {step} runs across"):
+        block_numbers(iv.Forecast(step_h, np.zeros(30), 0.0, start=f"2024-01-01T{start}"), 1.0)
