@@ -111,7 +111,7 @@ def lane(_context: Any, vector: Any, n: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
-    """The address of array[row, column], for a C-contiguous array whose remaining axes are one value or one Lanes."""
+    """The address of array[row, column], for a C-contiguous array of floats or of Lanes."""
     view = context.make_array(kind)(context, builder, array)
     if CHECKED:
         for axis, index in enumerate((row, column)):
@@ -190,7 +190,10 @@ def gather(_context: Any, array: Any, rows: Any) -> Any:
 
 @intrinsic
 def interpolate(_context: Any, array: Any, first: Any, position: Any) -> Any:
-    """For each lane, array.flat[first + position], on a line between its neighbours. No position is negative."""
+    """For each lane, array.flat[first + position], on a line between its neighbours.
+
+    No position is negative.
+    """
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         whole = builder.fptosi(values[2], ir.VectorType(_INDEX, WIDTH))

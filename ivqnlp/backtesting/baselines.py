@@ -1,4 +1,4 @@
-"""What a backtest is set against: the site without a battery, and with an inverter that only follows the meter."""
+"""What a backtest is set against: no battery, and an inverter that only follows the meter."""
 
 import numpy as np
 
@@ -18,7 +18,10 @@ from ivqnlp.simulation.buses import battery_behind
 
 
 def no_battery_flows_kw(site: Site, forecast: Forecast) -> tuple[Floats, Floats]:
-    """Import and export with no battery. PV is run at its best; the converter stays only for PV on its DC bus."""
+    """Import and export with no battery.
+
+    PV is run at its best; the converter stays only for PV on its DC bus.
+    """
     rules = rules_of(site)
     dc_kw, given_ac_kw = surplus(rules.pv_on_dc, Flows(pv=forecast.pv_kw, load=forecast.load_kw))  # type: ignore[arg-type]
     least_kw, most_kw = -np.array(given_ac_kw), forecast.load_kw

@@ -59,7 +59,8 @@ def backtest(
 
     Args:
         site, forecast: What the controller believes, over the whole period.
-        actual: What happens, on the same steps or on finer ones that divide them. By default the forecast comes true.
+        actual: What happens, on the same steps or on finer ones that divide them. By default the forecast
+            comes true.
         plant: The site as it is, with an aged cell for instance. By default it is `site`.
         horizon_h: How far the controller looks. The horizon shrinks as the series runs out.
         step_s: The simulator's step.
@@ -186,8 +187,8 @@ def _first_parts(actual: Forecast, forecast: Forecast) -> Ints:
     near_h = min(SAME_TIME_H * max(1.0, 1e-3 * coarse_h[-1]), 0.25 * actual.step_h.min())
     if abs(fine_h[-1] - coarse_h[-1]) > near_h:
         raise InputError(
-            f"actual has {len(actual)} steps over {fine_h[-1]:g} h, but the forecast has {len(forecast)} over "
-            f"{coarse_h[-1]:g} h. Give both for the same time."
+            f"actual has {len(actual)} steps over {fine_h[-1]:g} h, but the forecast has {len(forecast)} "
+            f"over {coarse_h[-1]:g} h. Give both for the same time."
         )
     parts = np.searchsorted(fine_h, coarse_h - near_h)
     if (apart := fine_h[parts] > coarse_h + near_h).any():

@@ -46,8 +46,8 @@ class Backtest:
             the loop's SOC. If none keeps the limits, its status says so and its cost is NaN.
         undelivered_kwh: Energy that the controller asked for and the plant's limits refused.
         violations: Each spell beyond a limit.
-        statuses, solve_s: How each call to the controller ended, and its wall time. There is one call for each
-            step of the forecast, which may be fewer than those of `actual`.
+        statuses, solve_s: How each call to the controller ended, and its wall time. There is one call for
+            each step of the forecast, which may be fewer than those of `actual`.
         soc: N + 1 values on the step edges.
         requested_kw, battery_kw, import_kw, export_kw, curtailed_kw, unserved_kw: N means.
     """
@@ -92,7 +92,10 @@ class Backtest:
 
     @functools.cached_property
     def plain_inverter_cost(self) -> float:
-        """The bill of the same plant with an inverter that only follows the meter. It is simulated on first use."""
+        """The bill of the same plant with an inverter that only follows the meter.
+
+        It is simulated on first use.
+        """
         return baselines.plain_inverter_cost(self.site, self.actual, float(self.soc[0]), self._counts)
 
     def _full_cost(self, run: "Backtest | Plan") -> float:

@@ -117,7 +117,8 @@ def _rows(result: "Backtest", facts: dict[str, Any]) -> list[tuple[str, str]]:
     foresight = (
         f"{money(perfect.cost)} with perfect foresight" if perfect.ok else "no plan with perfect foresight"
     )
-    others = f"{money(result.no_battery_cost)} without a battery; {money(result.plain_inverter_cost)} with a plain inverter"
+    others = f"{money(result.no_battery_cost)} without a battery"
+    others += f"; {money(result.plain_inverter_cost)} with a plain inverter"
     rows = [("Bill", f"{money(result.cost)}; {others}; {foresight}")]
     if not perfect.ok:
         rows += [("Note", f"With perfect foresight: {note}") for note in perfect.notes]

@@ -32,7 +32,10 @@ def ac_power_for(loss: CurveTable, dc: float) -> float:
 
 
 def is_convex(loss: CurveTable, rated_kw: float) -> bool:
-    """Whether the loss's slope never falls noticeably within the rating. If it does, plans have local optima."""
+    """Whether the loss's slope never falls noticeably within the rating.
+
+    If it does, plans have local optima.
+    """
     origins, pieces = loss.x.origins[:-1], loss.coefficients
     widths = np.diff(origins, append=origins[-1])
     slopes = np.c_[pieces[:, 1], pieces[:, 1] + widths * (2 * pieces[:, 2] + 3 * widths * pieces[:, 3])]

@@ -68,7 +68,7 @@ def excess(rules: SiteRules, limits: StepLimits, kw: Flows, is_off: bool) -> Exc
 
 @inline
 def own_use_kw(load_kw: float, idle_draw_kw: float) -> float:
-    """The load and the converter's idle draw: the most that can be shed, or imported without grid charging."""
+    """The load and the converter's idle draw: all that may be shed, or imported without grid charging."""
     return max(load_kw + idle_draw_kw, 0.0)
 
 

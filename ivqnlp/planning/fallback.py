@@ -105,7 +105,8 @@ def _eased(program: Program) -> Program:
     if links is None:
         request = request._replace(least_end_soc=0.0)
     else:
-        # Links may hold the battery back further than reachability can see, so there the SOC's limits are soft.
+        # Links may hold the battery back further than reachability can see, so there the SOC's limits are
+        # soft.
         price = rules.shortfall_price or min(_MISSED_SOC * dearest, 0.5 * rules.unserved_price)
         rules, links = (
             rules._replace(shortfall_price=price),

@@ -45,7 +45,10 @@ def link_obstacle(task: Task, engine: Engine, steps: int | None) -> InfeasibleEr
 
     @functools.cache
     def least_excess(stop: int) -> Floats:
-        """For each link and step, in a plan for the steps before `stop`. A stop past the last adds the end."""
+        """For each link and step, in a plan for the steps before `stop`.
+
+        A stop past the last adds the end.
+        """
         end = task.end if stop > len(forecast) else EndValue(0.0)
         part = new_task(task.site, forecast[:stop], soc, end, task.model, task.scheme, task.past).program
         assert part.links is not None

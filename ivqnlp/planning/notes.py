@@ -166,7 +166,8 @@ def shortfall_notes(task: Task, soc: Floats) -> list[str]:
     if target - soc[-1] > _NOTICEABLE_SOC:
         kwh = (target - soc[-1]) * battery.nominal_kwh
         notes.append(
-            f"The plan ends {kwh:.4g} kWh short of the SOC of {target:.4g} that {type(task.end).__name__} asks for."
+            f"The plan ends {kwh:.4g} kWh short of the SOC of {target:.4g} that "
+            f"{type(task.end).__name__} asks for."
         )
     return notes
 

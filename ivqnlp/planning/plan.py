@@ -119,7 +119,8 @@ class Plan:
         """For an inverter that takes a mode and no power, what it should do in each step.
 
         "follow_load" keeps the meter at 0 both ways, "charge_only" stores what would be exported, and
-        "discharge_only" covers what would be imported. "hold_power" holds `battery_kw`, and "rest" does nothing.
+        "discharge_only" covers what would be imported. "hold_power" holds `battery_kw`, and "rest" does
+        nothing.
         """
         return step_modes(*self._policy_inputs())
 

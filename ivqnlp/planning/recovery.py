@@ -1,4 +1,7 @@
-"""Plans from a start outside the limits, where the first way back will not do. This also runs inside a kernel."""
+"""Plans from a start outside the limits, where the first way back will not do.
+
+This also runs inside a kernel.
+"""
 
 import numpy as np
 
@@ -40,7 +43,7 @@ def recovered(engine: Engine, program: Program, first: Outcome) -> Outcome:
 
 @portable
 def _feasible_way_back(engine: Engine, program: Program) -> WayBack:
-    """The fastest way that the whole horizon allows, from a solve for nothing else; or only getting no worse."""
+    """The fastest way that the whole horizon allows, from a solve for nothing else, or a standstill."""
     start, given = program.request.start_soc, program.way_back
     no_worse = WayBack(np.full(program.series.shape[1], start), given.first_owed, False, given.left_for_later)
     racing = without_costs(rebuilt(program, no_worse, program.modes))
@@ -70,7 +73,7 @@ def _reward_recovery(stages: Stages, direction: float, pv_curtailable: bool) -> 
 
 @portable
 def _steady_way_back(outcome: Outcome) -> tuple[bool, WayBack]:
-    """Whether a plan leaves the limits again, or moves outwards while it waits; and a way back that does not."""
+    """Whether a plan leaves the limits again, or moves outwards while it waits, and a steadier way back."""
     program, given = outcome.solution.program, outcome.solution.program.way_back
     if not outcome.solution.ok:
         return False, given

@@ -48,8 +48,8 @@ def _rehearsal(
     site = Site(battery, converters.sunny_boy_storage(25), unserved_price=100.0)
     if has_links:
         site = dataclasses.replace(site, trading_block_h=0.5, demand_charge=DemandCharge(0.1))
-    # Each of these has kernels of its own: a start outside the limits, shedding, selling for more than buying,
-    # a negative price, PV that is worth nothing, and limits by step.
+    # Each of these has kernels of its own: a start outside the limits, shedding, selling for more than
+    # buying, a negative price, PV that is worth nothing, and limits by step.
     forecast = Forecast(
         0.5,
         [1.0, -1.0, 3.0, 1.0],

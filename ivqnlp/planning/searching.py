@@ -149,7 +149,10 @@ def _show_links(rows: LinkRows | None, local: Solution, stages: Stages) -> None:
 
 @hot_kernel
 def _limit_by_links(rows: LinkRows, local: Iterate, stages: Stages) -> None:
-    """The grid knows only single steps. So hold it to the local plan's peaks, and price cycles as that does."""
+    """The grid knows only single steps.
+
+    So hold it to the local plan's peaks, and price cycles as that does.
+    """
     peak = 0.0
     for item in range(len(rows.items)):
         track, step = rows.items[item, t.TRACK], rows.items[item, t.STEP]

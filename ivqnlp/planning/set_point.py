@@ -102,7 +102,7 @@ def holds_power(step: Step) -> bool:
 
 @inline
 def would_follow(scaled: ScaledSite, step: Step, pv_dc_kw: float, direction: float) -> bool:
-    """Whether the first kWh breaks even, or nearly: out against the purchase price, or in against the sale price.
+    """Whether one more kWh nearly breaks even: out at the purchase price, or in at the sale price.
 
     The plan may still trade with the grid, to spread the battery's losses over its forecast. That gains so
     little that any error in the forecast outweighs it.
@@ -231,7 +231,8 @@ def answer(policy: Policy, load_kw: float, pv_kw: float) -> tuple[float, float]:
     if not rules.battery_export:
         most = min(most, max(_battery_for(scaled, load_kw, pv_kw, 0.0), 0.0))
     battery_kw = _most_gainful_kw(policy, load_kw, pv_kw)
-    # Storing PV that would be curtailed, or not discharging into it, pays as long as energy is worth anything.
+    # Storing PV that would be curtailed, or not discharging into it, pays as long as energy is worth
+    # anything.
     if not (step.energy_value < step.wear_price or step.buy_price < 0.0):
         battery_kw = min(battery_kw, _battery_for(scaled, load_kw, pv_kw, least_net))
     battery_kw = clip(battery_kw, least, most)

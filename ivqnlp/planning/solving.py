@@ -99,9 +99,7 @@ def solve(
         guess = COLD
         if warm_start is not None:
             validate.instance("warm_start", warm_start, Plan)
-            guess = shifted_guess(
-                warm_start, task, hours_between(warm_start.forecast.start, forecast.start) or 0.0
-            )
+            guess = shifted_guess(warm_start, hours_between(warm_start.forecast.start, forecast.start) or 0.0)
         plan, error = plan_task(task, Engine(settings, began), guess, began)
     except MemoryError:
         leaner = (

@@ -1,7 +1,8 @@
 """The names of a step's variables and equations, and the arrays that describe a horizon.
 
 Everything is scaled to be near 1: charge as SOC, voltage by the nominal voltage, power by
-`ScaledSite.power_kw`, and money by `Stages.money`. Arrays are [name, step]. docs/program.md has the equations.
+`ScaledSite.power_kw`, and money by `Stages.money`. Arrays are [name, step]. docs/program.md has the
+equations.
 """
 
 from typing import NamedTuple

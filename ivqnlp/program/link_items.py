@@ -61,7 +61,7 @@ def start_items(rows: LinkRows, point: Iterate, share: float, items: Floats) -> 
 
 @inline
 def _if_near(old_multiplier: float, slack: float) -> float:
-    """An old multiplier, cut down if its bound has moved away, so that the start stays near the central path."""
+    """An old multiplier, cut down if its bound has moved away, to keep the start well centred."""
     return min(old_multiplier, COLD_GAP / slack)
 
 

@@ -55,7 +55,7 @@ def excused_voltage(scaled: ScaledSite, soc: float, direction: float) -> float:
 
 @hot_kernel
 def bound_recovery(scaled: ScaledSite, stages: Stages, way_back: WayBack) -> int:
-    """Returns the number of steps that the way takes, which is more than the horizon if it does not arrive."""
+    """Returns the number of steps that the way takes, or more than the horizon if it does not arrive."""
     worst = soc = stages.start_soc
     direction = recovery_direction(scaled, soc)
     target = recovery_target(scaled, direction)

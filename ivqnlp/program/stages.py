@@ -123,7 +123,7 @@ def fill_buses(
 
 @inner
 def survey(scaled: ScaledSite, stages: Stages) -> int:
-    """Work out `Stages.used`, and mark the cell's limits that the site has the power to reach in each step."""
+    """Work out `Stages.used`, and mark the cell's limits that the site can reach in each step."""
     lower, upper, given = stages.lower, stages.upper, stages.given
     # No current can exceed a power over this. A start below the voltage limit could go lower, so it gets 0.
     lowest_voltage = 0.999 * scaled.min_voltage if stages.start_soc >= scaled.min_resting_soc else 0.0

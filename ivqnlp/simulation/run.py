@@ -116,7 +116,10 @@ class Run:
         return Course(means[IMPORT_KW], means[EXPORT_KW], means[CONVERTER_KW], soc)
 
     def settle(self) -> tuple[float, tuple[Violation, ...]]:
-        """The bill, and the violations. Where the flow turns within a step, each direction has its own price."""
+        """The bill, and the violations.
+
+        Where the flow turns within a step, each direction has its own price.
+        """
         forecast, means = self.forecast, self.log.means
         cost = float(energy_costs(forecast, means[IMPORT_KW], means[EXPORT_KW]).sum())
         link_excess = None
@@ -135,7 +138,8 @@ def _excuse(
 ) -> CellLimits:
     """The limits for one plan step, widened to take in a start outside them until the cell has come back.
 
-    `outside` has the charge that such a cell would hold at rest, and then a flag for each limit still excused.
+    `outside` has the charge that such a cell would hold at rest, and then a flag for each limit still
+    excused.
     """
     rest_v = surface_at(battery.voltage, charge_ah, 0.0).value
     is_outside = (
@@ -230,7 +234,10 @@ def _request_kw(bus: BusModel, limits: StepLimits, orders: Floats, k: int) -> fl
 
 @inline
 def _on_the_bus(terminal_kw: float, request_kw: float, drain_kw: float) -> float:
-    """The bus's part of the power at the terminals. A cut takes from the request first, then from the drain."""
+    """The bus's part of the power at the terminals.
+
+    A cut takes from the request first, then from the drain.
+    """
     if terminal_kw == request_kw + drain_kw:
         return request_kw
     return clip(terminal_kw - drain_kw, min(request_kw, 0.0), max(request_kw, 0.0))

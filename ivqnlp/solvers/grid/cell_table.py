@@ -22,7 +22,8 @@ _LEAST_PROBE = (
 )
 _LARGEST_LOSS = 0.3  # With a larger share of the power lost, more power could store less.
 
-# Columns of `losses`, of `limits` and of `states`. A limit is a rate of energy, with its slope to the next node.
+# Columns of `losses`, of `limits` and of `states`. A limit is a rate of energy, with its slope to the next
+# node.
 OUT_FIRST, OUT_SECOND, IN_FIRST, IN_SECOND = range(WIDTH)
 MOST_OUT, MOST_OUT_SLOPE, MOST_IN, MOST_IN_SLOPE = range(WIDTH)
 SOC, SOC_SLOPE, MOST_IN_AT_START = range(3)

@@ -22,7 +22,10 @@ FIRST = 1
 
 @inner
 def write_menu(scaled: ScaledSite, stages: Stages, k: int, spacing: float, menu: Floats) -> float:
-    """Sample about `spacing` apart, as far as the menu has room. Returns by how much the step is infeasible."""
+    """Sample about `spacing` apart, as far as the menu has room.
+
+    Returns by how much the step is infeasible.
+    """
     least, most = battery_power_range(scaled, stages, k, True)
     room = menu.shape[1] - FIRST - KINKS
     count = int(clip((most - least) / spacing + 2.0, 2.0, float(room))) if most - least > RELAXATION else 1

@@ -21,7 +21,7 @@ class Pacing(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """A power p leads to rest - p·(out[0] + p·(out[1] + p·out[2])), with `into` for `out` if p is negative."""
+    """A power p leads to rest - p·(out[0] + p·(out[1] + p·out[2])), or a negative one by `into`."""
 
     rest: Lanes
     out: tuple[Lanes, Lanes, Lanes]
@@ -94,8 +94,8 @@ def moves_from(
 ) -> Moves:
     """`lowest` and `highest` bound the step's end. The site takes no more than the power `usual`."""
     rest, per_rate = energy * step.kept, 1.0 / step.rate
-    # The furthest discharge ends at the e with e + most_out(e) / rate = rest. As the limit is concave, Newton's
-    # method from below does not overshoot. For a charge, all this is mirrored.
+    # The furthest discharge ends at the e with e + most_out(e) / rate = rest. As the limit is concave,
+    # Newton's method from below does not overshoot. For a charge, all this is mirrored.
     most_out, _, most_in, _ = end_limits(table, rest)
     first_low = low = larger(rest - most_out * per_rate, smaller(rest, table.emptiest))
     first_high = high = smaller(rest - most_in * per_rate, larger(rest, table.fullest))

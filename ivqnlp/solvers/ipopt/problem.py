@@ -34,7 +34,8 @@ class Problem:
 
     Variables and constraints are ordered step by step and scaled to be near 1; `unpack` undoes that.
     Where selling pays more than buying, or where PE would charge and discharge at once, this is only
-    the first of the passes that `solve` makes. Its converter is always on, whatever `sleep_kw` and `min_kw` say.
+    the first of the passes that `solve` makes. Its converter is always on, whatever `sleep_kw` and `min_kw`
+    say.
 
     Attributes:
         n, m: The number of variables and of constraints.

@@ -90,7 +90,8 @@ def _structure(shape: Shape) -> Structure:
     has_column = np.frombuffer(shape.present, bool).reshape(ix.VARIABLES, -1).copy()
     has_row = np.ones((ix.ROWS, has_column.shape[1]), dtype=bool)
     has_row[LIMIT_ROWS] = np.frombuffer(shape.limit_bits, np.intp) >> np.c_[ix.VARIABLES : ix.SLOTS] & 1
-    # A bus whose variables are all fixed would make the Jacobian singular. The check of the plan still sees it.
+    # A bus whose variables are all fixed would make the Jacobian singular. The check of the plan still sees
+    # it.
     for bus in (ix.DC_BALANCE, ix.AC_BALANCE):
         has_row[bus] = has_column[[entry[1] for entry in _bus_entries(shape) if entry[0] == bus]].any(axis=0)
     merges_power = shape.merges_power

@@ -1,4 +1,4 @@
-"""The Newton step, in two halves: the first tells how far the point is from optimal, and is enough to stop."""
+"""The Newton step, in two halves: the first tells how far the point is from optimal."""
 
 from typing import NamedTuple
 
@@ -39,7 +39,10 @@ def factorise(model: Model, work: Workspace, border: Border | None) -> float:
 
 @inline
 def direction(model: Model, work: Workspace, border: Border | None) -> Direction:
-    """With links, find the step in their multipliers first. Once those act as costs, the rest is as without."""
+    """With links, find the step in their multipliers first.
+
+    Once those act as costs, the rest is as without.
+    """
     mu = work.progress[MU]
     if border is not None:
         damping = work.progress[DAMPING] + TUNING.link_damping

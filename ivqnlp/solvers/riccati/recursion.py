@@ -1,4 +1,4 @@
-"""The algebra of the Riccati recursion: a step's quadratic in ds and dp, and the cost to go that it leaves."""
+"""The algebra of the Riccati recursion: a step's quadratic in ds and dp, and the cost to go."""
 
 from typing import NamedTuple
 
@@ -60,7 +60,10 @@ def one_lane(q: Quadratic, n: int) -> Quadratic:
 
 @inline
 def mend_inertia(q: Quadratic, curvature: float, b: float) -> tuple[Quadratic, float]:
-    """Make a negative pivot positive. A concave cost to go is mended first, or it would grow from step to step."""
+    """Make a negative pivot positive.
+
+    A concave cost to go is mended first, or it would grow from step to step.
+    """
     lacking = TUNING.least_pivot - 2.0 * min(q.pp + b * b * curvature, 0.0)
     raised = min(lacking / (b * b), max(-2.0 * curvature, 0.0))
     return with_power_spring(q, lacking - raised * b * b, 0.0), curvature + raised

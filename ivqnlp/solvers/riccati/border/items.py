@@ -50,7 +50,10 @@ def _compliance(items: Floats, block: int, stiffness: float) -> float:
 
 @inner
 def condense(border: Border, mu: float) -> float:
-    """Give each item's step without links a mean and a variance. Returns the largest error in stationarity."""
+    """Give each item's step without links a mean and a variance.
+
+    Returns the largest error in stationarity.
+    """
     items, worst = border.items, splat(0.0)
     for block in range(len(items)):
         own = spring(bounds_at(items, block, 0), get(items, block, COST), mu)
@@ -63,7 +66,10 @@ def condense(border: Border, mu: float) -> float:
 
 @inner
 def expand(so_far: Approach, border: Border, state: Floats, mu: float) -> tuple[Approach, float]:
-    """Recover the items' steps. Also returns what the multipliers, acting as costs, add to the cost's slope."""
+    """Recover the items' steps.
+
+    Also returns what the multipliers, acting as costs, add to the cost's slope.
+    """
     items, pulled = border.items, splat(0.0)
     for block in range(len(items)):
         cost = get(items, block, COST)

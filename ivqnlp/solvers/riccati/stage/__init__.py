@@ -1,1 +1,4 @@
-"""The site's model as the Riccati method sees it. The method calls only `seam`, on the `Model` of `fields`."""
+"""The site's model as the Riccati method sees it.
+
+The method calls only `seam`, on the `Model` of `fields`.
+"""
