@@ -1,5 +1,6 @@
 """The horizon of a case, and its series brought onto the same steps."""
 
+import dataclasses
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -13,7 +14,8 @@ from ivqnlp.io.case.section import Section
 from ivqnlp.io.series import resample
 from ivqnlp.model.forecast import Forecast
 
-_HORIZON_KEYS = ("start", "end", "duration_h", "step_min", "step_h")
+_STEP_KEYS = ("step_min", "step_h")
+_HORIZON_KEYS = ("start", "end", "duration_h", *_STEP_KEYS)
 _LONGEST_H = 1e6  # over a century, and far from what 64 bits of microseconds hold
 
 
@@ -34,21 +36,39 @@ def read_forecasts(case: Section, step_h: float | None) -> tuple[Forecast, Forec
     for name in ("buy_price", "sell_price"):
         if name not in feeds:
             raise section.error(f"{name} is missing. Give a number, a column's name, or a table with a file.")
-    actual = case.table("actual").allow([*resample.RULES, *FILE_KEYS])
+    actual = case.table("actual").allow([*resample.RULES, *_STEP_KEYS, *FILE_KEYS])
     actual = Section(actual.path, actual.name, section.pick(["timezone"]) | actual.values)
     actual_feeds = reader.read(actual)
 
+    has_own_steps = bool(actual.pick(_STEP_KEYS))
+    alike = () if has_own_steps else actual_feeds.values()
     # Values that are given step by step need the file's own steps first.
-    by_step = any(feed.steps is not None for feed in (*feeds.values(), *actual_feeds.values()))
+    by_step = any(feed.steps is not None for feed in (*feeds.values(), *alike))
     with section.blamed():
         horizon = _horizon(section, list(feeds.values()), None if by_step else step_h)
     series = _on_steps(feeds, horizon)
-    forecasts = [_forecast(section, horizon, series)]
-    if "actual" in case:
-        forecasts.append(_forecast(actual, horizon, series | _on_steps(actual_feeds, horizon)))
-    if by_step and step_h is not None:
-        forecasts = [resample.resample_forecast(forecast, step_h) for forecast in forecasts]
-    return forecasts[0], forecasts[1] if "actual" in case else None
+    forecast = _forecast(section, horizon, series)
+    resamples = by_step and step_h is not None
+    expected = resample.resample_forecast(forecast, step_h) if step_h and resamples else forecast
+    if "actual" not in case:
+        return expected, None
+    if has_own_steps:
+        fine = _finer(actual, horizon, expected)
+        held = resample.subdivided(forecast, horizon.edges, fine.edges)
+        return expected, _forecast(actual, fine, held | _on_steps(actual_feeds, fine))
+    happened = _forecast(actual, horizon, series | _on_steps(actual_feeds, horizon))
+    return expected, resample.resample_forecast(happened, step_h) if step_h and resamples else happened
+
+
+def _finer(actual: Section, horizon: _Horizon, forecast: Forecast) -> _Horizon:
+    """The steps that [actual] asks for, cut wherever a step of the forecast ends."""
+    with actual.blamed():
+        step_h = _step_lengths(actual, [])
+        if step_h is None or step_h.ndim:
+            raise actual.error("give one step length, not a list.")
+        first, last = int(horizon.edges[0]), int(horizon.edges[-1])
+        edges = resample.even_edges(first, last, float(step_h))
+    return dataclasses.replace(horizon, edges=np.union1d(edges, clock.step_edges(first, forecast.step_h)))
 
 
 def _horizon(section: Section, feeds: list[Feed], step_h: float | None) -> _Horizon:

@@ -16,10 +16,10 @@ from ivqnlp.program.equations import DC_CURVATURE, DC_SLOPE
 from ivqnlp.program.index import Stages, uses
 from ivqnlp.solvers.riccati.barrier import Approach, Spring, bounds_at, spring, with_step
 from ivqnlp.solvers.riccati.stage.fields import (
-    AC_COMPLIANCE,
     AC_GAIN,
     AC_OFFSET,
-    AC_SURPLUS,
+    CONVERTER_GAIN,
+    CONVERTER_OFFSET,
     DC_GAIN,
     DC_OFFSET,
     IN_GAIN,
@@ -91,7 +91,7 @@ def condense(
     dc_surplus = get(scratch, block, ix.DC_BALANCE) + dc_compliance * curtailed.force
 
     # The converter's own equation, stiffness·d_converter + force + dy_ac - slope·dy_dc = 0, joins them.
-    # The three give dy_dc and dy_ac as straight lines in d_battery.
+    # The three give dy_dc, dy_ac and d_converter as straight lines in d_battery.
     stiffness = converter_stiffness(converter.stiffness, scratch, block, damping)
     series = 1.0 + stiffness * ac_compliance
     inverse = 1.0 / (dc_compliance * series + slope * slope * ac_compliance)
@@ -104,8 +104,13 @@ def condense(
     put(scratch, block, DC_OFFSET, dc_offset)
     put(scratch, block, AC_GAIN, slope * inverse)
     put(scratch, block, AC_OFFSET, ac_offset * inverse)
-    put(scratch, block, AC_COMPLIANCE, ac_compliance)
-    put(scratch, block, AC_SURPLUS, ac_surplus)
+    # The AC balance alone would give the converter's step as a difference, whose rounding outgrows a tiny
+    # slack.
+    pushed = slope * ac_compliance * dc_surplus - dc_compliance * (
+        ac_compliance * converter.force + ac_surplus
+    )
+    put(scratch, block, CONVERTER_GAIN, slope * ac_compliance * inverse)
+    put(scratch, block, CONVERTER_OFFSET, pushed * inverse)
     if not uses(stages, ix.POWER_IN):
         return dc_gain + out.stiffness, out.force + dc_offset, error
 
@@ -162,7 +167,7 @@ def expand(
     put(state, block, Y_STEP + ix.DC_BALANCE, on_dc)
     put(state, block, Y_STEP + ix.AC_BALANCE, on_ac)
 
-    converter = get(scratch, block, AC_COMPLIANCE) * on_ac - get(scratch, block, AC_SURPLUS)
+    converter = get(scratch, block, CONVERTER_GAIN) * power + get(scratch, block, CONVERTER_OFFSET)
     so_far = with_step(so_far, state, block, slot_fields(stages, ix.POWER_OUT), power_out, mu)
     so_far = with_step(so_far, state, block, slot_fields(stages, ix.CONVERTER), converter, mu)
     so_far = _give_way(

@@ -16,10 +16,10 @@ Y = ix.LEAK + 1
 Y_STEP = Y + ix.ROWS
 FIRST_SLOT = Y_STEP + ix.ROWS
 
-# `scratch` begins with the terms of the equations. The next six are three straight lines, as slope and
-# offset: the steps in the DC and the AC multiplier by the step in battery power, and that in POWER_IN by dp.
-DC_GAIN, DC_OFFSET, AC_GAIN, AC_OFFSET, IN_GAIN, IN_OFFSET = range(TERMS, TERMS + 6)
-AC_COMPLIANCE, AC_SURPLUS, PER_END, SCRATCH_FIELDS = range(IN_OFFSET + 1, IN_OFFSET + 5)
+# `scratch` begins with the terms of the equations. Then come straight lines, as slope and offset: the steps
+# in the two buses' multipliers and in CONVERTER by the step in battery power, and that in POWER_IN by dp.
+DC_GAIN, DC_OFFSET, AC_GAIN, AC_OFFSET, CONVERTER_GAIN, CONVERTER_OFFSET = range(TERMS, TERMS + 6)
+IN_GAIN, IN_OFFSET, PER_END, SCRATCH_FIELDS = range(CONVERTER_OFFSET + 1, CONVERTER_OFFSET + 5)
 
 
 class Model(NamedTuple):

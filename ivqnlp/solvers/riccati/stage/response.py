@@ -64,50 +64,22 @@ def respond(model: Model, work: Workspace, damping: float, out: Floats) -> None:
             both = c_out * c_in / (scaled.out_factor**2 * c_out + scaled.in_factor**2 * c_in)
             dc_compliance += (scaled.out_factor - scaled.in_factor) ** 2 * both
 
-        ac_gain, rest = get(scratch, block, f.AC_GAIN), get(scratch, block, f.AC_COMPLIANCE)
-        y_gain, y_offset = ac_gain * per_power, ac_gain * battery + get(scratch, block, f.AC_OFFSET)
-        bought, sold = (
-            compliance_of(stages, state, block, ix.IMPORT),
-            compliance_of(stages, state, block, ix.EXPORT),
-        )
-        _put_quantity(
-            out,
-            gains,
-            block,
-            t.END_SOC,
-            get(gains, block, w.SHIFT),
-            get(gains, block, w.B),
-            get(gains, block, w.A),
-        )
-        _put_quantity(
-            out,
-            gains,
-            block,
-            t.CONVERTER,
-            rest * y_offset - get(scratch, block, f.AC_SURPLUS),
-            rest * y_gain,
-            none,
-        )
-        _put_quantity(
-            out,
-            gains,
-            block,
-            t.IMPORT,
-            -bought * (_force(stages, state, block, ix.IMPORT) + y_offset),
-            -bought * y_gain,
-            none,
-        )
-        _put_quantity(
-            out,
-            gains,
-            block,
-            t.EXPORT,
-            sold * (y_offset - _force(stages, state, block, ix.EXPORT)),
-            sold * y_gain,
-            none,
-        )
+        shift, by_power, by_start = get(gains, block, w.SHIFT), get(gains, block, w.B), get(gains, block, w.A)
+        _put_quantity(out, gains, block, t.END_SOC, shift, by_power, by_start)
+        gain = get(scratch, block, f.CONVERTER_GAIN)
+        offset = gain * battery + get(scratch, block, f.CONVERTER_OFFSET)
+        _put_quantity(out, gains, block, t.CONVERTER, offset, gain * per_power, none)
+        gain = get(scratch, block, f.AC_GAIN)
+        y_gain, y_offset = gain * per_power, gain * battery + get(scratch, block, f.AC_OFFSET)
+        bought = compliance_of(stages, state, block, ix.IMPORT)
+        offset = -bought * (_force(stages, state, block, ix.IMPORT) + y_offset)
+        _put_quantity(out, gains, block, t.IMPORT, offset, -bought * y_gain, none)
+        sold = compliance_of(stages, state, block, ix.EXPORT)
+        offset = sold * (y_offset - _force(stages, state, block, ix.EXPORT))
+        _put_quantity(out, gains, block, t.EXPORT, offset, sold * y_gain, none)
 
         others += compliance_of(stages, state, block, ix.UNSERVED) + TUNING.least_compliance
+        rest = bought + sold + others
         own = 1.0 / compliance_of(stages, state, block, ix.CONVERTER)
         stiffness, slope = converter_stiffness(own, scratch, block, damping), get(scratch, block, DC_SLOPE)
         converter = dc_compliance / (stiffness * dc_compliance + slope * slope)
