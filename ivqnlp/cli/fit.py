@@ -1,23 +1,16 @@
 """`ivqnlp fit`: from cycler exports to a cell file, a table of errors and a picture."""
 
 import argparse
-import contextlib
-import re
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ivqnlp.cli.log_flags import COLUMN, LOG_FLAGS, flag, options_as_flags
 from ivqnlp.errors import InputError
 
 if TYPE_CHECKING:
     from ivqnlp.fitting.curves import Curve
     from ivqnlp.model.cell import Cell
     from ivqnlp.model.surface import VoltageSurface
-
-
-def _column(text: str) -> str | int:
-    return int(text) if text.isdecimal() else text
 
 
 def _points(text: str) -> list[list[float]]:
@@ -27,21 +20,11 @@ def _points(text: str) -> list[list[float]]:
         raise argparse.ArgumentTypeError("give °C:share for each point, such as 0:0,10:1") from None
 
 
-_COLUMN = {"type": _column, "metavar": "COLUMN", "help": "a name, or a number from 1"}
 _READING: dict[str, dict[str, Any]] = {
-    "time_column": _COLUMN,
-    "current_column": _COLUMN,
-    "voltage_column": _COLUMN,
-    "time_unit": {"choices": ("ms", "s", "min", "h", "d")},
-    "current_unit": {"choices": ("A", "mA", "uA")},
-    "voltage_unit": {"choices": ("V", "mV")},
-    "discharge_sign": {"choices": ("positive", "negative"), "help": "of a discharge current in the files"},
+    **LOG_FLAGS,
     "align": {"choices": ("auto", "full", "empty"), "default": "auto", "help": "the end that all runs reach"},
-    "encoding": {"help": "such as cp1250"},
-    "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "'.' or ','"},
-    "sheet": {"help": "of an xlsx workbook, or a struct of a MATLAB file"},
     "temperature_c": {"type": float, "nargs": "+", "metavar": "C", "help": "of all files, or of each"},
-    "temperature_column": _COLUMN,
+    "temperature_column": COLUMN,
 }
 _LIMITS = {
     "capacity_ah": "the charge from the emptiest point to the fullest",
@@ -53,12 +36,6 @@ _LIMITS = {
 }
 _DERATINGS = ("charge_derating", "discharge_derating")
 _UNMEASURED_SHARE = 0.4  # of the other direction's current, as the limit of a direction with no curve
-# Whole words only, so that a file's name stays as it is; plain words only where they name an option.
-_OPTION = re.compile(
-    rf"(?<![^ (])({'|'.join(name for name in [*_READING, *_LIMITS, *_DERATINGS] if '_' in name)}|align)"
-    r"(?=[ ,)\[]|\.(?: |$))"
-    r"|(?<=Set )(decimal|sheet)\b"
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,10 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--smoothing", type=float, help="default: 1 for shaped, 0.01 for paper")
     limits = parser.add_argument_group("the cell's limits")
     for name, default in _LIMITS.items():
-        limits.add_argument(_flag(name), type=float, metavar="X", help=f"default: {default}")
+        limits.add_argument(flag(name), type=float, metavar="X", help=f"default: {default}")
     for name in _DERATINGS:
         limits.add_argument(
-            _flag(name),
+            flag(name),
             type=_points,
             default=(),
             metavar="C:SHARE,...",
@@ -83,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     reading = parser.add_argument_group("reading the files (by default, found from their content)")
     for name, settings in _READING.items():
-        reading.add_argument(_flag(name), **settings)
+        reading.add_argument(flag(name), **settings)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -99,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--out is {args.out}. Name a file that ends in .json.")
     picture = args.out.with_suffix(".png")
     check_output_folder(args.out.parent, args.out.name, picture.name)
-    with _options_as_flags():
+    with options_as_flags([*_READING, *_LIMITS, *_DERATINGS]):
         curves = read_curves(args.files, **{name: getattr(args, name) for name in _READING})
         voltage = fit_voltage(curves, method=args.method, smoothing=args.smoothing)
         groups = by_temperature(curves)
@@ -114,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
         print()
     print(f"Limits at {voltage.temperature_c:g} °C (check those not given against the datasheet):")
     for name in _LIMITS:
-        print(f"  {_flag(name):26}{getattr(cell, name):g}")
+        print(f"  {flag(name):26}{getattr(cell, name):g}")
     if len(groups) > 1 and not cell.charge_derating:
         print("Charging is allowed in frost too. --charge-derating 0:0,10:1 forbids that.")
     print(f"\nWrote {args.out} and {picture}")
@@ -148,24 +125,3 @@ def _cell(voltage: "VoltageSurface", groups: "dict[float, list[Curve]]", args: a
     given = {name: getattr(args, name) for name in (*_LIMITS, *_DERATINGS) if getattr(args, name) is not None}
     rounded: dict[str, Any] = {name: float(f"{value:.4g}") for name, value in found.items()}
     return Cell(voltage, **rounded | given)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-@contextlib.contextmanager
-def _options_as_flags() -> Iterator[None]:
-    """The library's messages name its keywords, where this user needs the flags."""
-
-    def reworded(message: object) -> str:
-        return _OPTION.sub(lambda option: _flag(option[0]), str(message))
-
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            yield
-    except InputError as error:
-        raise InputError(reworded(error)) from None
-    finally:
-        for note in caught:
-            warnings.warn(reworded(note.message), note.category, stacklevel=1)
