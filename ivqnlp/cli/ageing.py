@@ -1,6 +1,7 @@
 """`ivqnlp ageing CELL LOG...`."""
 
 import argparse
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="cells in series in the logged pack (default: the case's, or 1)",
     )
     add("--parallel", type=int, metavar="N", help="and in parallel")
+    add(
+        "--temperature-c",
+        type=float,
+        metavar="C",
+        help="of the cell during the log (default: the cell's own)",
+    )
     add("--out", metavar="DIR", help=f"write {_PICTURE} in this folder")
     add("--json", action="store_true", help="print the summary as JSON")
     add_trust_flag(parser)
@@ -45,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
 
     files = []
     with summary.kept_warnings() as warned:
-        cell = _cell(args)
+        cell = _cell(args) if args.temperature_c is None else _at(_cell(args), args.temperature_c)
         with options_as_flags(LOG_FLAGS):
             options = {name: getattr(args, name) for name in ("series", "parallel", *LOG_FLAGS)}
             ageing = fit_ageing(cell, args.logs, **options)
@@ -70,6 +77,14 @@ def run(args: argparse.Namespace) -> int:
         ]
     )
     return 0
+
+
+def _at(given: "Cell | Battery", temperature_c: float) -> "Cell | Battery":
+    from ivqnlp.model.battery import Battery
+
+    if isinstance(given, Battery):
+        return dataclasses.replace(given, cell=given.cell.at(temperature_c))
+    return given.at(temperature_c)
 
 
 def _cell(args: argparse.Namespace) -> "Cell | Battery":

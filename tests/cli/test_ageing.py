@@ -41,6 +41,16 @@ def test_a_case_gives_its_pack(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["capacity_factor"] == pytest.approx(0.8, abs=0.02)
 
 
+def test_cold_is_not_taken_for_age_once_the_temperature_is_given(tmp_path, capsys):
+    command = ["ageing", "lg_m50", write_log(tmp_path / "log.csv", iv.cells.lg_m50().at(10)), "--json"]
+    found = []
+    for flags in ([], ["--temperature-c", "10"]):
+        assert main(command + flags) == 0
+        found.append(json.loads(capsys.readouterr().out)["resistance_factor"])
+    assert found[0] > 1.2
+    assert found[1] == pytest.approx(1.0, abs=0.07)
+
+
 def test_a_log_that_cannot_tell_says_so(tmp_path, capsys):
     log = write_log(tmp_path / "log.csv", iv.cells.a123_26650(), low=0.4, high=0.6)
     assert main(["ageing", "a123_26650", log, "--out", str(tmp_path)]) == 0

@@ -4,7 +4,7 @@ import pytest
 from scipy.io import loadmat
 
 import ivqnlp as iv
-from bench.ageing import UNITS, aged_cycle, later_energy_error, new_panasonic, panasonic
+from bench.ageing import AGED, UNITS, aged_cycle, later_energy_error, new_panasonic, panasonic
 from bench.synthetic_usage import daily_log
 
 TRUE = {"capacity_factor": 0.85, "resistance_factor": 1.4}
@@ -132,10 +132,11 @@ def test_the_healthy_panasonic_is_found_healthy_from_its_drive_cycle(measured):
     assert found.resistance_factor == pytest.approx(1.0, abs=0.15)
 
 
-@pytest.mark.parametrize("with_charge", [False, True])
-def test_the_aged_panasonic_predicts_a_later_discharge(measured, with_charge):
+@pytest.mark.parametrize("given", ["discharge", "cycle", "two files"])
+def test_the_aged_panasonic_predicts_a_later_discharge(measured, given):
     new = new_panasonic(measured)
-    log = aged_cycle(measured) if with_charge else panasonic(measured, "4020_Dis1C_1")
+    files = [panasonic(measured, name) for name in AGED]
+    log = {"discharge": files[0], "cycle": aged_cycle(measured), "two files": files}[given]
     found = iv.fit_ageing(new, log, **UNITS)
     assert abs(later_energy_error(found.cell, measured)) < 0.05 < 0.15 < later_energy_error(new, measured)
 
