@@ -18,6 +18,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     [
         "README.md",
         "docs/datasheet.md",
+        "docs/inverters.md",
         "docs/mpc.md",
         "docs/embedding.md",
         "docs/solvers.md",

@@ -4,9 +4,21 @@ import dataclasses
 import functools
 
 from ivqnlp._support import validation as check
+from ivqnlp.model.catalogue.inverters import (
+    fronius_gen24,
+    kostal_plenticore_5_5,
+    kostal_plenticore_10,
+    siemens_junelight,
+)
 from ivqnlp.model.converter import Converter
 
-__all__ = ["sunny_boy_storage"]
+__all__ = [
+    "fronius_gen24",
+    "kostal_plenticore_5_5",
+    "kostal_plenticore_10",
+    "siemens_junelight",
+    "sunny_boy_storage",
+]
 
 
 @check.strict_keywords
