@@ -31,10 +31,9 @@ from ivqnlp.program.index import Iterate, Stages, uses
 from ivqnlp.program.program import Program, rebuilt, renewed
 from ivqnlp.program.solution import Solution
 from ivqnlp.program.start import Guess, cold_guess
-from ivqnlp.solvers.grid.search import Path, search_grid
+from ivqnlp.solvers.grid.search import FINE, QUICK, STRICT, Effort, Path, search_grid
 from ivqnlp.solvers.grid.sweep import PATH_SLOPE
 
-AUTO_LEVELS, GLOBAL_LEVELS = 128, 1024
 _POLISH_SHARE = 0.999
 
 
@@ -52,7 +51,7 @@ def best_optimum(engine: Engine, program: Program, guess: Guess) -> Outcome:
         return local
     if local.obstacle.step >= 0 or is_exhausted(engine) or (rules.has_links and not local.solution.ok):
         return local
-    return _searched(engine, program, local, GLOBAL_LEVELS if engine.search == GLOBAL else AUTO_LEVELS)
+    return _searched(engine, program, local, FINE if engine.search == GLOBAL else QUICK)
 
 
 @portable
@@ -73,9 +72,9 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
     if rules.has_links:
         outcome = local_outcome(engine, renewed(awake), guess)
         outcome = replaced(outcome, "obstacle", obstacle)
-    for levels in (AUTO_LEVELS, GLOBAL_LEVELS):
-        if (levels == GLOBAL_LEVELS or engine.search != GLOBAL) and not is_exhausted(engine):
-            found = _searched(engine, program, outcome, levels)
+    for effort in (FINE if engine.search == GLOBAL else QUICK, STRICT):
+        if not is_exhausted(engine):
+            found = _searched(engine, program, outcome, effort)
             if found.search_levels > 0:
                 return found
     if rules.min_kw > 0.0:
@@ -86,16 +85,16 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
 
 
 @portable
-def _searched(engine: Engine, program: Program, local: Outcome, levels: int) -> Outcome:
+def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) -> Outcome:
     began = now()
     program = renewed(program)
-    path = _grid_path(engine, program, local.solution, levels)
+    path = _grid_path(engine, program, local.solution, effort)
     spend(engine, "search", began)
     if not path.found:
         run_out_of_time(engine)
         return replaced(local, "search_levels", -1)
 
-    rules = program.scaled.rules
+    rules, levels = program.scaled.rules, effort.levels
     if rules.can_sleep:
         program = rebuilt(program, program.way_back, path.modes)
     point = point_on_path(program, path.steps)
@@ -114,7 +113,7 @@ def _searched(engine: Engine, program: Program, local: Outcome, levels: int) -> 
 
 
 @portable
-def _grid_path(engine: Engine, program: Program, local: Solution, levels: int) -> Path:
+def _grid_path(engine: Engine, program: Program, local: Solution, effort: Effort) -> Path:
     rules, stages, count = program.scaled.rules, program.stages, 1
     choices = stages, stages, stages
     if rules.min_kw > 0.0:
@@ -127,7 +126,7 @@ def _grid_path(engine: Engine, program: Program, local: Solution, levels: int) -
     for choice in range(count if local.ok else 0):
         _show_links(program.rows, local, choices[choice])
     return search_grid(
-        program.scaled, choices, count, cell_table(program), _soft_floors(program), levels, engine.deadline
+        program.scaled, choices, count, cell_table(program), _soft_floors(program), effort, engine.deadline
     )
 
 

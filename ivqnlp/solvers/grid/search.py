@@ -19,9 +19,17 @@ from ivqnlp.solvers.grid.sweep import Choices, Grid
 # A longer horizon is cut into segments that take this much memory, and all but the first are valued twice.
 _SEGMENT_BYTES = 48_000_000
 _FEWEST_SAMPLES = 17
-_PENALTY = 4.0  # Passing a limit costs this many times the dearest thing that it could save.
 # A slice has so many levels times menu entries: about 0.2 ms before a deadline, and 0.1 s without one.
 _HURRIED_SLICE, _LONG_SLICE = 300_000, 150_000_000
+
+
+class Effort(NamedTuple):
+    levels: int
+    penalty: float  # Passing a limit costs this many times the dearest thing that it could save.
+
+
+# A mild penalty blurs the cost to go least. Only a path that no plan could follow calls for the harsh one.
+QUICK, FINE, STRICT = Effort(128, 4.0), Effort(1024, 4.0), Effort(1024, 4000.0)
 
 
 class Path(NamedTuple):
@@ -45,13 +53,14 @@ def search_grid(
     count: int,
     cell: CellTable,
     soft_floors: Floats,
-    levels: int,
+    effort: Effort,
     deadline: float,
 ) -> Path:
     """The cheapest path that the grid knows, with the first `count` choices. `soft_floors` may be empty."""
     stages, steps = choices[0], choices[0].lower.shape[1]
     path = Path(False, zeros(sweep.PATH_SLOPE + 1, steps), np.empty(steps, np.intp))
-    penalty, samples = _sizes(scaled, stages, levels)
+    levels = effort.levels
+    dearest, samples = _sizes(scaled, stages, levels)
     entries = menu.FIRST + samples + menu.KINKS
     length = min(steps, _SEGMENT_BYTES // (8 * (levels + 2 * count * entries)))
     shortfall_cost = scaled.rules.shortfall_price * scaled.energy_kwh / stages.money
@@ -59,7 +68,7 @@ def search_grid(
     edges, values = zeros(sweep.EDGE_ROWS, steps + 1), zeros(length + 1, levels + 1)
     if len(soft_floors):
         edges[sweep.SOFT_FLOOR, 1:] = soft_floors
-    grid = Grid(cell, levels, count, penalty, shortfall_cost, edges, values, menus)
+    grid = Grid(cell, levels, count, effort.penalty * dearest, shortfall_cost, edges, values, menus)
     sweep.bound_edges(scaled, choices, grid)
 
     segments = -(-steps // length)
@@ -84,7 +93,7 @@ def search_grid(
 
 @hot_kernel
 def _sizes(scaled: ScaledSite, stages: Stages, levels: int) -> tuple[float, int]:
-    """The penalty, and the most samples that a menu needs."""
+    """The most that a unit of energy can be worth, and the most samples that a menu needs."""
     dearest, slowest = 1.0, math.inf
     for k in range(stages.lower.shape[1]):
         prices = max(abs(stages.given[ix.BUY, k]), abs(stages.given[ix.SELL, k]), stages.cost[ix.UNSERVED, k])
@@ -93,4 +102,4 @@ def _sizes(scaled: ScaledSite, stages: Stages, levels: int) -> tuple[float, int]
         slowest = min(slowest, stages.given[ix.RATE, k])
     dearest += abs(stages.end_slope) + abs(stages.end_curvature)
     dearest += scaled.rules.shortfall_price * scaled.energy_kwh / stages.money
-    return _PENALTY * dearest, int(clip(2.0 * levels / slowest, _FEWEST_SAMPLES, 0.5 * levels))
+    return dearest, int(clip(2.0 * levels / slowest, _FEWEST_SAMPLES, 0.5 * levels))

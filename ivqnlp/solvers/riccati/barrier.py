@@ -60,10 +60,10 @@ def bounds_at(state: Floats, block: int, first: int) -> Bounds:
 
 
 @inline
-def spring(b: Bounds, gradient: Lanes, mu: float) -> Spring:
+def spring(b: Bounds, gradient: Lanes, mu: float, added_stiffness: float) -> Spring:
     """`gradient` is that of the Lagrangian without the bounds."""
     product = b.below * b.above
-    pressure = b.z_lower * b.above + b.z_upper * b.below
+    pressure = b.z_lower * b.above + b.z_upper * b.below + added_stiffness * product
     inverse = 1.0 / (product * pressure)  # One division serves all three.
     return Spring(
         pressure * inverse * pressure,

@@ -115,18 +115,18 @@ def _in_one_call(
     """Under threads, each return to Python waits for the GIL. So a short solve has just this one."""
     start_from(scaled, stages, guess, point)
     work = load(scaled, stages, point, typical_gap(guess))
-    outcome = method.iterate(Model(scaled, stages), work, None, tol, most)
+    outcome = method.iterate(Model(scaled, stages, 0.0), work, None, tol, most)
     store(stages, work.state, point)
     return outcome, int(work.progress[w.ITERATIONS]), work.progress[w.DUAL_ERROR]
 
 
 @functools.partial(hot_kernel, nogil=True)
 def _iterate_plain(scaled: ScaledSite, stages: Stages, work: Workspace, tol: float, budget: int) -> int:
-    return method.iterate(Model(scaled, stages), work, None, tol, budget)
+    return method.iterate(Model(scaled, stages, 0.0), work, None, tol, budget)
 
 
 @functools.partial(hot_kernel, nogil=True)
 def _iterate_linked(
     scaled: ScaledSite, stages: Stages, work: Workspace, border: Border, tol: float, budget: int
 ) -> int:
-    return method.iterate(Model(scaled, stages), work, border, tol, budget)
+    return method.iterate(Model(scaled, stages, TUNING.link_stiffness), work, border, tol, budget)

@@ -21,8 +21,9 @@ def iterate(model: Model, work: Workspace, border: Border | None, tol: float, bu
     """
     progress = work.progress
     residuals = advance(model, work, border, 0.0, 0.0)
+    last_mu = tol * (TUNING.mu_per_tolerance if border is None else TUNING.linked_mu_per_tolerance)
     for _ in range(budget):
-        mu = _next_mu(work, residuals, tol)
+        mu = _next_mu(work, residuals, last_mu)
         if mu != progress[MU]:
             progress[MU] = mu
             line_search.clear_filter(progress)
@@ -51,9 +52,9 @@ def _dual_error(gradient: float, residuals: Residuals) -> float:
 
 
 @inline
-def _next_mu(work: Workspace, residuals: Residuals, tol: float) -> float:
+def _next_mu(work: Workspace, residuals: Residuals, last: float) -> float:
     """The barrier weight never rises. It falls fast after long steps, and waits after short."""
-    gap, progress, last = residuals.mean_gap, work.progress, TUNING.mu_per_tolerance * tol
+    gap, progress = residuals.mean_gap, work.progress
     if progress[ITERATIONS] == 0:
         return max(max(gap, TUNING.least_first_shrink) * gap, last)
     shrink = max(TUNING.fastest_shrink, (1.0 - progress[LAST_LENGTH]) ** 2)

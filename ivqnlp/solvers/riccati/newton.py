@@ -11,7 +11,7 @@ from ivqnlp.solvers.riccati.stage.fields import Model
 from ivqnlp.solvers.riccati.stage.response import respond
 from ivqnlp.solvers.riccati.sweeps import sweep_back, sweep_forward
 from ivqnlp.solvers.riccati.tuning import TUNING
-from ivqnlp.solvers.riccati.workspace import DAMPING, LAST_LENGTH, MU, Workspace
+from ivqnlp.solvers.riccati.workspace import LAST_LENGTH, MU, Workspace
 
 
 class Direction(NamedTuple):
@@ -30,11 +30,11 @@ def _convexify(work: Workspace) -> bool:
 @inline
 def factorise(model: Model, work: Workspace, border: Border | None) -> float:
     """Returns the largest gradient of the Lagrangian."""
-    if border is None:
-        return sweep_back(model, work, work.progress[DAMPING], _convexify(work))
-    items.apply_multipliers(border, work.state, 0.0)
-    error = items.condense(border, work.progress[MU])
-    return max(sweep_back(model, work, work.progress[DAMPING] + TUNING.link_damping, _convexify(work)), error)
+    error = 0.0
+    if border is not None:
+        items.apply_multipliers(border, work.state, 0.0)
+        error = items.condense(border, work.progress[MU], model.least_stiffness)
+    return max(sweep_back(model, work, _convexify(work)), error)
 
 
 @inline
@@ -45,11 +45,10 @@ def direction(model: Model, work: Workspace, border: Border | None) -> Direction
     """
     mu = work.progress[MU]
     if border is not None:
-        damping = work.progress[DAMPING] + TUNING.link_damping
-        respond(model, work, damping, border.response)
+        respond(model, work, border.response)
         covariance.step_multipliers(border)
         items.apply_multipliers(border, work.state, 1.0)
-        sweep_back(model, work, damping, _convexify(work))
+        sweep_back(model, work, _convexify(work))
     approach, end_step = sweep_forward(model, work)
     end_slope, end_curvature = seam.end_cost(model, work)
     cost_slope = end_slope * end_step

@@ -16,14 +16,14 @@ from ivqnlp.solvers.riccati.workspace import Workspace
 
 
 @inner
-def sweep_back(model: Model, work: Workspace, damping: float, convexify: bool) -> float:
+def sweep_back(model: Model, work: Workspace, convexify: bool) -> float:
     """Leave each step's feedback law in `gains`, and return the largest gradient of the Lagrangian.
 
     The KKT matrix has the inertia of a minimum exactly if every pivot is positive. So inertia is corrected
     in the one step where it is wrong, with no second sweep. `convexify` goes further, and leaves out all
     negative curvature: a pivot that it brings near zero makes the whole Newton step useless.
     """
-    gains, mu = work.gains, work.progress[w.MU]
+    gains, mu, damping = work.gains, work.progress[w.MU], work.progress[w.DAMPING]
     pull_ahead, curvature = seam.end_cost(model, work)
     slope, worst = 0.0, splat(0.0)
     for block in range(len(gains) - 1, -1, -1):

@@ -78,11 +78,15 @@ class Tuning(NamedTuple):
     damping_factor: float = 10.0
 
     # With links.
-    # The filter subtracts variances, so none may dwarf the rest by more than a float can hold. This damping
-    # of the steps' powers and of the links' own variables keeps them finite.
-    link_damping: float = 1e-7
-    # A row has at least this variance, so that one which repeats another does no harm.
-    least_row_variance: float = 1e-13
+    # The rows' multipliers act on the steps as prices, so their rounding moves a variable by its compliance
+    # times as much. This added stiffness keeps that, and the variances in the filter, within bounds.
+    link_stiffness: float = 3e-6
+    # That stiffness slows the drift of a variable that costs nothing towards the middle of its bounds. With
+    # this smaller final μ, the barrier's push on it is within the tolerance before it gets there.
+    linked_mu_per_tolerance: float = 0.02
+    # The filter subtracts variances of up to 1 / link_stiffness. A row's own is raised by this, which covers
+    # their rounding, and makes a row that repeats another harmless.
+    least_row_variance: float = 1e-9
 
 
 TUNING = Tuning()

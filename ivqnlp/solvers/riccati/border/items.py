@@ -18,7 +18,6 @@ from ivqnlp.solvers.riccati.border.arrays import (
     Terms,
     Y,
 )
-from ivqnlp.solvers.riccati.tuning import TUNING
 from ivqnlp.solvers.riccati.workspace import COST, STEP, X
 
 
@@ -43,23 +42,18 @@ def apply_multipliers(border: Border, state: Floats, length: float) -> None:
     _add_pulls(border.of_items, items, length, items)
 
 
-@inline
-def _compliance(items: Floats, block: int, stiffness: float) -> float:
-    return 1.0 / (stiffness + TUNING.link_damping * (1.0 - get(items, block, IS_ROW)))
-
-
 @inner
-def condense(border: Border, mu: float) -> float:
+def condense(border: Border, mu: float, least_stiffness: float) -> float:
     """Give each item's step without links a mean and a variance.
 
     Returns the largest error in stationarity.
     """
     items, worst = border.items, splat(0.0)
     for block in range(len(items)):
-        own = spring(bounds_at(items, block, 0), get(items, block, COST), mu)
-        compliance = _compliance(items, block, own.stiffness)
-        put(items, block, VARIANCE, compliance)
-        put(items, block, MEAN, -compliance * own.force)
+        added = least_stiffness * (1.0 - get(items, block, IS_ROW))
+        own = spring(bounds_at(items, block, 0), get(items, block, COST), mu, added)
+        put(items, block, VARIANCE, own.compliance)
+        put(items, block, MEAN, -own.compliance * own.force)
         worst = larger(own.error, worst)
     return largest(worst)
 
@@ -73,7 +67,7 @@ def expand(so_far: Approach, border: Border, state: Floats, mu: float) -> tuple[
     items, pulled = border.items, splat(0.0)
     for block in range(len(items)):
         cost = get(items, block, COST)
-        step = -get(items, block, VARIANCE) * spring(bounds_at(items, block, 0), cost, mu).force
+        step = -get(items, block, VARIANCE) * spring(bounds_at(items, block, 0), cost, mu, 0.0).force
         so_far = with_step(so_far, items, block, 0, step, mu)
         pulled += (cost - get(items, block, OWN_COST)) * step
     terms, on_steps = border.of_steps, 0.0

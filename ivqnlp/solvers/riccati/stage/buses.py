@@ -13,7 +13,7 @@ from ivqnlp._support.lanes import Lanes, get, larger, put, splat
 from ivqnlp.physics.buses import pv_by_bus
 from ivqnlp.program import index as ix
 from ivqnlp.program.equations import DC_CURVATURE, DC_SLOPE
-from ivqnlp.program.index import Stages, uses
+from ivqnlp.program.index import uses
 from ivqnlp.solvers.riccati.barrier import Approach, Spring, bounds_at, spring, with_step
 from ivqnlp.solvers.riccati.stage.fields import (
     AC_GAIN,
@@ -34,14 +34,15 @@ from ivqnlp.solvers.riccati.workspace import COST, STEP, Workspace
 
 
 @inline
-def spring_of(stages: Stages, state: Floats, block: int, slot: int, pull: Lanes, mu: float) -> Spring:
+def spring_of(model: Model, state: Floats, block: int, slot: int, pull: Lanes, mu: float) -> Spring:
     """A slot's spring, given the `pull` on it: its column of the Jacobian times the multipliers.
 
     Its force is kept in STEP."""
+    stages, added = model.stages, model.least_stiffness if ix.SOC < slot < ix.VARIABLES else 0.0
     if not uses(stages, slot):
         return Spring(splat(0.0), splat(0.0), splat(0.0), splat(0.0))
     first = slot_fields(stages, slot)
-    result = spring(bounds_at(state, block, first), get(state, block, first + COST) + pull, mu)
+    result = spring(bounds_at(state, block, first), get(state, block, first + COST) + pull, mu, added)
     put(state, block, first + STEP, result.force)
     return result
 
@@ -62,18 +63,18 @@ def condense(
 
     Also returns the largest error in stationarity among these variables.
     """
-    scaled, stages = model
+    scaled, stages, _ = model
     state, scratch, pv_on_dc = work.state, work.scratch, scaled.rules.pv_on_dc
     out_factor, in_factor = scaled.out_factor, scaled.in_factor
     on_dc, on_ac = get(state, block, Y + ix.DC_BALANCE), get(state, block, Y + ix.AC_BALANCE)
     slope = get(scratch, block, DC_SLOPE)
-    out = spring_of(stages, state, block, ix.POWER_OUT, out_factor * cell_pull + on_dc, mu)
-    into = spring_of(stages, state, block, ix.POWER_IN, -in_factor * cell_pull - on_dc, mu)
-    converter = spring_of(stages, state, block, ix.CONVERTER, on_ac - slope * on_dc, mu)
-    curtailed = spring_of(stages, state, block, ix.CURTAILED, -(on_dc if pv_on_dc else on_ac), mu)
-    bought = spring_of(stages, state, block, ix.IMPORT, on_ac, mu)
-    sold = spring_of(stages, state, block, ix.EXPORT, -on_ac, mu)
-    unserved = spring_of(stages, state, block, ix.UNSERVED, on_ac, mu)
+    out = spring_of(model, state, block, ix.POWER_OUT, out_factor * cell_pull + on_dc, mu)
+    into = spring_of(model, state, block, ix.POWER_IN, -in_factor * cell_pull - on_dc, mu)
+    converter = spring_of(model, state, block, ix.CONVERTER, on_ac - slope * on_dc, mu)
+    curtailed = spring_of(model, state, block, ix.CURTAILED, -(on_dc if pv_on_dc else on_ac), mu)
+    bought = spring_of(model, state, block, ix.IMPORT, on_ac, mu)
+    sold = spring_of(model, state, block, ix.EXPORT, -on_ac, mu)
+    unserved = spring_of(model, state, block, ix.UNSERVED, on_ac, mu)
     error = larger(larger(out.error, into.error), larger(converter.error, curtailed.error))
     error = larger(larger(bought.error, sold.error), larger(unserved.error, error))
 
@@ -132,20 +133,21 @@ def condense(
 
 
 @inline
-def compliance_of(stages: Stages, state: Floats, block: int, slot: int) -> Lanes:
-    if not uses(stages, slot):
+def compliance_of(model: Model, state: Floats, block: int, slot: int) -> Lanes:
+    if not uses(model.stages, slot):
         return splat(0.0)
-    return spring(bounds_at(state, block, slot_fields(stages, slot)), splat(0.0), 0.0).compliance
+    bounds = bounds_at(state, block, slot_fields(model.stages, slot))
+    return spring(bounds, splat(0.0), 0.0, model.least_stiffness).compliance
 
 
 @inline
 def _give_way(
-    so_far: Approach, stages: Stages, state: Floats, block: int, slot: int, pull: Lanes, mu: float
+    so_far: Approach, model: Model, state: Floats, block: int, slot: int, pull: Lanes, mu: float
 ) -> Approach:
     """The step of a variable that hangs on one bus, whose multiplier's step adds `pull` to its force."""
-    if not uses(stages, slot):
+    if not uses(model.stages, slot):
         return so_far
-    first, compliance = slot_fields(stages, slot), compliance_of(stages, state, block, slot)
+    first, compliance = slot_fields(model.stages, slot), compliance_of(model, state, block, slot)
     return with_step(so_far, state, block, first, -compliance * (get(state, block, first + STEP) + pull), mu)
 
 
@@ -154,7 +156,7 @@ def expand(
     so_far: Approach, model: Model, work: Workspace, block: int, cell_power: Lanes, mu: float
 ) -> Approach:
     """Recover the steps of all outside the cell from the step in the cell's power."""
-    scaled, stages = model
+    scaled, stages, _ = model
     state, scratch = work.state, work.scratch
     power_out = power = cell_power
     if uses(stages, ix.POWER_IN):
@@ -171,8 +173,8 @@ def expand(
     so_far = with_step(so_far, state, block, slot_fields(stages, ix.POWER_OUT), power_out, mu)
     so_far = with_step(so_far, state, block, slot_fields(stages, ix.CONVERTER), converter, mu)
     so_far = _give_way(
-        so_far, stages, state, block, ix.CURTAILED, -(on_dc if scaled.rules.pv_on_dc else on_ac), mu
+        so_far, model, state, block, ix.CURTAILED, -(on_dc if scaled.rules.pv_on_dc else on_ac), mu
     )
-    so_far = _give_way(so_far, stages, state, block, ix.IMPORT, on_ac, mu)
-    so_far = _give_way(so_far, stages, state, block, ix.EXPORT, -on_ac, mu)
-    return _give_way(so_far, stages, state, block, ix.UNSERVED, on_ac, mu)
+    so_far = _give_way(so_far, model, state, block, ix.IMPORT, on_ac, mu)
+    so_far = _give_way(so_far, model, state, block, ix.EXPORT, -on_ac, mu)
+    return _give_way(so_far, model, state, block, ix.UNSERVED, on_ac, mu)

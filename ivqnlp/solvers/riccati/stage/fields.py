@@ -25,6 +25,7 @@ IN_GAIN, IN_OFFSET, PER_END, SCRATCH_FIELDS = range(CONVERTER_OFFSET + 1, CONVER
 class Model(NamedTuple):
     scaled: ScaledSite
     stages: Stages
+    least_stiffness: float  # Every variable on the buses gets this on top of its own. Only links need it.
 
 
 @inline

@@ -46,21 +46,21 @@ def _force(stages: Stages, state: Floats, block: int, slot: int) -> Lanes:
 
 
 @inner
-def respond(model: Model, work: Workspace, damping: float, out: Floats) -> None:
+def respond(model: Model, work: Workspace, out: Floats) -> None:
     """Fill `out`, which starts as zeros, after a sweep back."""
-    scaled, stages = model
+    scaled, stages, _ = model
     state, scratch, gains, none = work.state, work.scratch, work.gains, splat(0.0)
     for block in range(len(state)):
         dc_compliance, others = pv_by_bus(
-            scaled.rules.pv_on_dc, compliance_of(stages, state, block, ix.CURTAILED)
+            scaled.rules.pv_on_dc, compliance_of(model, state, block, ix.CURTAILED)
         )
         per_power, battery = splat(1.0), none
         if uses(stages, ix.POWER_IN):
             burn = scaled.in_factor / scaled.out_factor - 1.0
             per_power = 1.0 / scaled.out_factor + burn * get(scratch, block, f.IN_GAIN)
             battery = burn * get(scratch, block, f.IN_OFFSET)
-            c_out = compliance_of(stages, state, block, ix.POWER_OUT)
-            c_in = compliance_of(stages, state, block, ix.POWER_IN)
+            c_out = compliance_of(model, state, block, ix.POWER_OUT)
+            c_in = compliance_of(model, state, block, ix.POWER_IN)
             both = c_out * c_in / (scaled.out_factor**2 * c_out + scaled.in_factor**2 * c_in)
             dc_compliance += (scaled.out_factor - scaled.in_factor) ** 2 * both
 
@@ -71,17 +71,20 @@ def respond(model: Model, work: Workspace, damping: float, out: Floats) -> None:
         _put_quantity(out, gains, block, t.CONVERTER, offset, gain * per_power, none)
         gain = get(scratch, block, f.AC_GAIN)
         y_gain, y_offset = gain * per_power, gain * battery + get(scratch, block, f.AC_OFFSET)
-        bought = compliance_of(stages, state, block, ix.IMPORT)
+        bought = compliance_of(model, state, block, ix.IMPORT)
         offset = -bought * (_force(stages, state, block, ix.IMPORT) + y_offset)
         _put_quantity(out, gains, block, t.IMPORT, offset, -bought * y_gain, none)
-        sold = compliance_of(stages, state, block, ix.EXPORT)
+        sold = compliance_of(model, state, block, ix.EXPORT)
         offset = sold * (y_offset - _force(stages, state, block, ix.EXPORT))
         _put_quantity(out, gains, block, t.EXPORT, offset, sold * y_gain, none)
 
-        others += compliance_of(stages, state, block, ix.UNSERVED) + TUNING.least_compliance
+        others += compliance_of(model, state, block, ix.UNSERVED) + TUNING.least_compliance
         rest = bought + sold + others
-        own = 1.0 / compliance_of(stages, state, block, ix.CONVERTER)
-        stiffness, slope = converter_stiffness(own, scratch, block, damping), get(scratch, block, DC_SLOPE)
+        own = 1.0 / compliance_of(model, state, block, ix.CONVERTER)
+        stiffness, slope = (
+            converter_stiffness(own, scratch, block, work.progress[w.DAMPING]),
+            get(scratch, block, DC_SLOPE),
+        )
         converter = dc_compliance / (stiffness * dc_compliance + slope * slope)
         per_grid, per_rest = 1.0 / (bought + sold), 1.0 / rest
         put(out, block, VARIANCES, get(gains, block, w.PER_PIVOT))

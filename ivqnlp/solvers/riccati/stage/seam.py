@@ -89,7 +89,7 @@ def condense(
     for row in range(ix.VOLTAGE_ROW, ix.END_CURRENT_ROW + 1):
         if uses(stages, row + ix.LIMIT_OFFSET):
             limit = buses.spring_of(
-                stages, state, block, row + ix.LIMIT_OFFSET, -get(state, block, Y + row), mu
+                model, state, block, row + ix.LIMIT_OFFSET, -get(state, block, Y + row), mu
             )
             by_end = get(terms, block, BY_END + row)
             by_s = get(terms, block, BY_START + row) + a * by_end
@@ -100,7 +100,7 @@ def condense(
 
     on_start = _pull(work, block, BY_START)
     from_next = lanes(lane(on_start, 1), lane(on_start, 2), lane(on_start, 3), pull_ahead)
-    end = buses.spring_of(stages, state, block, ix.SOC, _pull(work, block, BY_END) + from_next, mu)
+    end = buses.spring_of(model, state, block, ix.SOC, _pull(work, block, BY_END) + from_next, mu)
     # Most of the curvature in an edge's SOC cancels between the steps on its two sides.
     least_curvature = -(ee + se) if convexify else splat(-math.inf)
     # The SOC's error is judged per unit of power over the step, like that of the other variables.
@@ -130,7 +130,7 @@ def expand(
             first, by_end = slot_fields(stages, row + ix.LIMIT_OFFSET), get(terms, block, BY_END + row)
             step = get(terms, block, row) + by_end * de
             step += get(terms, block, BY_START + row) * ds + get(terms, block, BY_POWER + row) * dp
-            dual = spring(bounds_at(state, block, first), step, mu).stiffness * step + get(
+            dual = spring(bounds_at(state, block, first), step, mu, 0.0).stiffness * step + get(
                 state, block, first + STEP
             )
             put(state, block, Y_STEP + row, dual)
