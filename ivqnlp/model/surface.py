@@ -21,10 +21,13 @@ from ivqnlp.model.temperature import (
 )
 from ivqnlp.splines.evaluation import surface_values
 from ivqnlp.splines.packed import PackedSpline, pack
-from ivqnlp.splines.tables import SurfaceTable, scaled_surface, surface_table
+from ivqnlp.splines.tables import ORDER, Axis, SurfaceTable, surface_table
 
 _SAMPLES_PER_PIECE = 12
 _ROUNDING_V = 1e-9
+_CHARGE_POWERS = np.repeat(
+    [[0.0], [1.0], [2.0], [3.0], [-1.0]], ORDER, axis=1
+)  # The last row is the integral's.
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,15 +113,13 @@ def blended_table(blend: Blend) -> SurfaceTable:
         return _tabulate(blend.first)
     first, second = _tabulate(blend.first), _tabulate(blend.second)
     origins = first.x.origins + blend.share * (second.x.origins - first.x.origins)
-    first_stretch, second_stretch = (
-        (origins[-2] - origins[0]) / (table.x.origins[-2] - table.x.origins[0]) for table in (first, second)
+    span_ah = origins[-2] - origins[0]
+    first_scale, second_scale = (float((t.x.origins[-2] - t.x.origins[0]) / span_ah) for t in (first, second))
+    coefficients = first.coefficients * ((1.0 - blend.share) * first_scale**_CHARGE_POWERS)
+    coefficients += second.coefficients * (blend.share * second_scale**_CHARGE_POWERS)
+    return SurfaceTable(
+        Axis(origins, first.x.first_piece, first.x.bins_per_unit * first_scale), first.y, coefficients
     )
-    first, second = (
-        scaled_surface(first, 1.0 / first_stretch, 1.0, 1.0),
-        scaled_surface(second, 1.0 / second_stretch, 1.0, 1.0),
-    )
-    coefficients = first.coefficients + blend.share * (second.coefficients - first.coefficients)
-    return SurfaceTable(first.x._replace(origins=origins), first.y, coefficients)
 
 
 def _warn_of_shape(spline: Any) -> None:

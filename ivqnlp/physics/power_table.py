@@ -26,7 +26,7 @@ from ivqnlp.splines.interpolation import (
     interpolator,
 )
 from ivqnlp.splines.packed import PackedSpline
-from ivqnlp.splines.tables import SurfaceTable, scaled_surface
+from ivqnlp.splines.tables import SurfaceTable
 
 _TOLERANCE = 2.5e-6  # of nominal voltage: 10 µV
 _WORST_ACCEPTED = 5e-5
@@ -62,16 +62,11 @@ def power_range_w(cell: Cell) -> tuple[float, float]:
     return -volts * cell.max_charge_current_a, volts * cell.max_discharge_current_a
 
 
-@functools.lru_cache(maxsize=32)
-def power_table(cell: Cell) -> SurfaceTable:
-    """Volts over (charge_ah, power_w), on a grid so fine that it matches the cell within its limits."""
-    grid = power_grid(cell)
-    volts = voltage_at_power(
-        voltage_table(cell.voltage), cell.capacity_ah * grid.soc.points, grid.power_w.points
-    )
-    return scaled_surface(
-        interpolated_surface(grid.soc, grid.power_w, volts), 1.0 / cell.capacity_ah, 1.0, 1.0
-    )
+def power_table(cell: Cell, unit_ah: float = 1.0, unit_w: float = 1.0, unit_v: float = 1.0) -> SurfaceTable:
+    """Voltage over charge and power, in these units. It matches the cell within its limits."""
+    soc, power_w = power_grid(cell)
+    volts = voltage_at_power(voltage_table(cell.voltage), cell.capacity_ah * soc.points, power_w.points)
+    return interpolated_surface(soc, power_w, volts / unit_v, unit_ah / cell.capacity_ah, unit_w)
 
 
 def power_grid(cell: Cell) -> _Grid:

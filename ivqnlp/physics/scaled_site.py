@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp.errors import InputError
-from ivqnlp.model.battery import Battery, pe_efficiencies
+from ivqnlp.model.battery import pe_efficiencies
 from ivqnlp.model.cell import rated_currents_a
 from ivqnlp.model.converter import Converter, loss_table
 from ivqnlp.model.site import Site
 from ivqnlp.model.surface import voltage_table
 from ivqnlp.physics.converter import ac_power_for, is_convex
 from ivqnlp.physics.power_table import power_range_w, power_table
+from ivqnlp.physics.resting import resting_soc_range
 from ivqnlp.physics.rules import SiteRules, rules_of
 from ivqnlp.physics.self_discharge import leak_per_h
 from ivqnlp.splines.tables import (
@@ -74,20 +74,22 @@ def scale_site(site: Site, model: str, scheme: str) -> ScaledSite:
 
     is_bucket = model == "pe"
     holds_power = scheme == "safe" and not is_bucket
+    loss, idle_kw, has_convex_loss = _loss_of(converter, is_bucket)
     if is_bucket:
-        surface, loss = _constant_voltage(), _quadratic_loss(converter)
+        surface = _constant_voltage()
         charge_efficiency, discharge_efficiency = pe_efficiencies(battery)
         power_range = -cell.max_charge_current_a / amps, cell.max_discharge_current_a / amps  # eqs. 2 and 3
         resting_range = battery.min_soc, battery.max_soc
     else:
-        table, unit = (
-            (power_table(cell), amps * volts) if holds_power else (voltage_table(cell.voltage), amps)
+        surface = (
+            power_table(cell, cell.capacity_ah, amps * volts, volts)
+            if holds_power
+            else scaled_surface(voltage_table(cell.voltage), cell.capacity_ah, amps, volts)
         )
-        surface, loss = scaled_surface(table, cell.capacity_ah, unit, volts), loss_table(converter)
         charge_efficiency = discharge_efficiency = 1.0
         lowest_w, highest_w = power_range_w(cell)
         power_range = lowest_w / (amps * volts), highest_w / (amps * volts)
-        resting_range = _resting_soc_range(battery)
+        resting_range = resting_soc_range(battery)
 
     return ScaledSite(
         surface=surface,
@@ -108,10 +110,10 @@ def scale_site(site: Site, model: str, scheme: str) -> ScaledSite:
         max_soc=battery.max_soc,
         min_resting_soc=resting_range[0],
         max_resting_soc=resting_range[1],
-        idle=float(ac_power_for(loss, 0.0)) / power_kw,
+        idle=idle_kw / power_kw,
         leak_per_h=leak_per_h(battery),
         is_lossless=charge_efficiency == discharge_efficiency == 1.0 and _is_flat_in_power(surface),
-        has_convex_loss=is_convex(loss, converter.rated_kw),
+        has_convex_loss=has_convex_loss,
         power_kw=power_kw,
         energy_kwh=battery.nominal_kwh,
         capacity_ah=cell.capacity_ah,
@@ -122,6 +124,13 @@ def scale_site(site: Site, model: str, scheme: str) -> ScaledSite:
 def _is_flat_in_power(surface: SurfaceTable) -> bool:
     middle = surface.coefficients[len(surface.coefficients) // 2]
     return bool(np.abs(middle[:, 0, 1:]).max() < 1e-9)
+
+
+@functools.lru_cache(maxsize=32)  # A controller scales its site anew at each change of temperature.
+def _loss_of(converter: Converter, is_bucket: bool) -> tuple[CurveTable, float, bool]:
+    """The loss in kW, the AC power at which the DC side carries none, and whether the loss is convex."""
+    loss = _quadratic_loss(converter) if is_bucket else loss_table(converter)
+    return loss, float(ac_power_for(loss, 0.0)), is_convex(loss, converter.rated_kw)
 
 
 def _constant_voltage() -> SurfaceTable:
@@ -137,27 +146,3 @@ def _quadratic_loss(converter: Converter) -> CurveTable:
 
     ac_kw = converter.rated_kw * np.array([-1.0, 0.0, 1.0])
     return curve_table(make_interp_spline(ac_kw, converter.loss_kw(np.abs(ac_kw)), k=2))
-
-
-def _resting_soc_range(battery: Battery) -> tuple[float, float]:
-    cell = battery.cell
-
-    def allowed(soc: np.ndarray) -> np.ndarray:
-        volts = cell.voltage(soc * cell.capacity_ah, 0.0)
-        return (volts >= cell.min_voltage_v) & (volts <= cell.max_voltage_v)
-
-    def edge(outside: float, inside: float) -> float:
-        for _ in range(5 if outside != inside else 0):
-            grid = np.linspace(outside, inside, 257)
-            first = int(np.argmax(allowed(grid)))
-            outside, inside = grid[max(first - 1, 0)], grid[first]
-        return float(inside)
-
-    grid = np.linspace(battery.min_soc, battery.max_soc, 1025)
-    fine = grid[allowed(grid)]
-    if not len(fine):
-        raise InputError(
-            f"Between min_soc and max_soc the cell never rests within min_voltage_v ({cell.min_voltage_v:g}) "
-            f"and max_voltage_v ({cell.max_voltage_v:g}). Widen one of the two ranges."
-        )
-    return edge(battery.min_soc, fine[0]), edge(battery.max_soc, fine[-1])

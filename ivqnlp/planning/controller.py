@@ -22,6 +22,7 @@ from ivqnlp.planning.plan import Plan, table_of
 from ivqnlp.planning.rehearsal import rehearse
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
+from ivqnlp.planning.temperature import prepare_temperatures, site_at
 from ivqnlp.program.solution import course_of
 from ivqnlp.program.start import COLD
 from ivqnlp.program.task import CYCLIC, NO_PAST, Task, check_formulation, new_task
@@ -72,6 +73,7 @@ class Controller:
         check_formulation(site, self._end, settings.model, settings.scheme)
         # Better now than in the loop: building tables and compiling stall, and a bad option raises.
         rules = scale_site(site, settings.model, settings.scheme).rules
+        prepare_temperatures(site, settings.model, settings.scheme)
         rehearse(settings, settings.search != "local" or rules.can_sleep, rules.has_links)
         if self._history is not None:
             self._history = history.for_other_site(self._history, self._site, site)
@@ -83,6 +85,7 @@ class Controller:
         self._solved_age_h = 0.0
         self._was_infeasible = False
         self._history = None
+        self._temperature_c: float | None = None
 
     def save_memory(self) -> str:
         """What is remembered, as versioned JSON. Save it after each step to survive a restart."""
@@ -96,7 +99,13 @@ class Controller:
 
     @check.strict_keywords
     def step(
-        self, forecast: Forecast, *, soc: float, elapsed_h: float | None = None, memory: Memory | None = None
+        self,
+        forecast: Forecast,
+        *,
+        soc: float,
+        elapsed_h: float | None = None,
+        memory: Memory | None = None,
+        temperature_c: float | None = None,
     ) -> Plan:
         """Plan from the measured `soc`. Until the next step, apply the result's `set_point_kw` or `mode`.
 
@@ -104,8 +113,11 @@ class Controller:
             elapsed_h: The time since the last call. By default it is the difference of the two forecasts'
                 `start`, or without those the length of the last forecast's first step.
             memory: Measured values. What is not given is worked out as if the last plan had been followed.
+            temperature_c: Plan for `cell.at(temperature_c)`. It holds until another is given, or a reset.
         """
-        began, site, settings = perf_counter(), self._site, self._settings
+        began, settings = perf_counter(), self._settings
+        temperature_c = self._temperature_c if temperature_c is None else temperature_c
+        site = site_at(self._site, temperature_c)
         soc, elapsed_h = (
             check.fraction("soc", soc),
             self._elapsed_h(check.instance("forecast", forecast, Forecast), elapsed_h),
@@ -121,7 +133,7 @@ class Controller:
         if plan.ok or plan.status is Status.FALLBACK_SHORTFALL:
             self._solved, age_h = plan, 0.0
         course = None if task.program.links is None else course_of(table_of(plan))
-        self._solved_age_h = age_h
+        self._solved_age_h, self._temperature_c = age_h, temperature_c
         self._history = History(
             forecast.start, past, task.program.recovery_steps > 0, forecast.step_h, course
         )

@@ -1,37 +1,48 @@
-"""Cubic interpolation on a fixed grid, as matrices that take the values straight to a table."""
+"""Bicubic interpolation on a fixed grid, prepared so that new values become a table in microseconds."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import uintp
 
-from ivqnlp._support.arrays import Floats
+from ivqnlp._support.arrays import Floats, Ints
+from ivqnlp._support.jit import kernel
 from ivqnlp.splines.tables import INTEGRAL, ORDER, Axis, SurfaceTable, curve_table
+
+_EXPONENTS = np.arange(ORDER)
 
 
 class Interpolator(NamedTuple):
     points: Floats
     axis: Axis
-    weights: Floats  # [piece, power or INTEGRAL, point]
+    to_coefficients: Floats  # This takes the values at `points` to B-spline coefficients.
+    first: Ints  # Each piece depends on the four B-splines from this one on.
+    to_powers: Floats  # [piece, B-spline of those four, power]
 
 
 def interpolator(points: Floats) -> Interpolator:
-    axis, powers = curve_table(_unit_splines(points))
-    weights = np.zeros((len(powers), ORDER + 1, len(points)))
-    weights[:, :ORDER] = powers
-    exponents = np.arange(1, ORDER + 1)
-    areas = np.einsum(
-        "xm,xmp->xp", np.diff(axis.origins[1:-1])[:, None] ** exponents / exponents, powers[1:-1]
+    splines = _unit_splines(points)
+    axis, powers = curve_table(type(splines)(splines.t, np.eye(len(points)), splines.k))
+    first = np.clip(np.arange(len(powers)) - 1, 0, len(points) - ORDER)
+    to_powers = np.array([piece[:, at : at + ORDER].T for piece, at in zip(powers, first, strict=True)])
+    return Interpolator(points, axis, np.ascontiguousarray(splines.c), first, to_powers)
+
+
+def interpolated_surface(
+    x: Interpolator, y: Interpolator, values: Floats, x_unit: float, y_unit: float
+) -> SurfaceTable:
+    """The table of the spline through `values`, which has a row for each x, with x and y counted in units."""
+    coefficients = x.to_coefficients @ values @ y.to_coefficients.T
+    x_axis, y_axis = (
+        Axis(axis.origins / unit, axis.first_piece, axis.bins_per_unit * unit)
+        for axis, unit in ((x.axis, x_unit), (y.axis, y_unit))
     )
-    weights[2:, INTEGRAL] = np.cumsum(areas, axis=0)
-    return Interpolator(points, axis, weights)
-
-
-def interpolated_surface(x: Interpolator, y: Interpolator, values: Floats) -> SurfaceTable:
-    """The table of the bicubic spline through `values`, which has a row for each x."""
-    along_y = values @ y.weights[:, :ORDER].reshape(-1, len(y.points)).T
-    patches = x.weights.reshape(-1, len(x.points)) @ along_y
-    patches = patches.reshape(len(x.weights), ORDER + 1, len(y.weights), ORDER)
-    return SurfaceTable(x.axis, y.axis, np.ascontiguousarray(patches.transpose(0, 2, 1, 3)))
+    x_powers, y_powers = x.to_powers * x_unit**_EXPONENTS, y.to_powers * y_unit**_EXPONENTS
+    along_y = np.empty((len(coefficients), len(y.first), ORDER))
+    patches = np.empty((len(x.first), len(y.first), ORDER + 1, ORDER))
+    _along_y(coefficients, y.first, y_powers, along_y)
+    _along_x(along_y, x.first, x_powers, x_axis.origins, patches)
+    return SurfaceTable(x_axis, y_axis, patches)
 
 
 def interpolating_matrix(points: Floats, wanted: Floats) -> Floats:
@@ -43,3 +54,36 @@ def _unit_splines(points: Floats) -> Any:
     from scipy.interpolate import make_interp_spline
 
     return make_interp_spline(points, np.eye(len(points)))
+
+
+@kernel
+def _along_y(coefficients: Floats, first: Ints, to_powers: Floats, out: Floats) -> None:
+    for row in range(len(coefficients)):
+        for j in range(len(first)):
+            at, w = first[j], to_powers[j]
+            a, b = coefficients[row, uintp(at)], coefficients[row, uintp(at + 1)]
+            c, d = coefficients[row, uintp(at + 2)], coefficients[row, uintp(at + 3)]
+            for n in range(ORDER):
+                out[row, j, n] = a * w[0, n] + b * w[1, n] + c * w[2, n] + d * w[3, n]
+
+
+@kernel
+def _along_x(along_y: Floats, first: Ints, to_powers: Floats, origins: Floats, out: Floats) -> None:
+    area = np.zeros((along_y.shape[1], ORDER))  # This is the integral along x up to the present piece.
+    for i in range(len(first)):
+        at, w = first[i], to_powers[i]
+        a, b, c, d = along_y[at], along_y[at + 1], along_y[at + 2], along_y[at + 3]
+        h = origins[i + 1] - origins[i] if i < len(first) - 1 else 0.0
+        h0, h1, h2, h3 = h, h**2 / 2, h**3 / 3, h**4 / 4
+        wa, wb = (w[0, 0], w[0, 1], w[0, 2], w[0, 3]), (w[1, 0], w[1, 1], w[1, 2], w[1, 3])
+        wc, wd = (w[2, 0], w[2, 1], w[2, 2], w[2, 3]), (w[3, 0], w[3, 1], w[3, 2], w[3, 3])
+        for j in range(len(area)):
+            for n in range(ORDER):
+                va, vb, vc, vd = a[j, n], b[j, n], c[j, n], d[j, n]
+                p0 = wa[0] * va + wb[0] * vb + wc[0] * vc + wd[0] * vd
+                p1 = wa[1] * va + wb[1] * vb + wc[1] * vc + wd[1] * vd
+                p2 = wa[2] * va + wb[2] * vb + wc[2] * vc + wd[2] * vd
+                p3 = wa[3] * va + wb[3] * vb + wc[3] * vc + wd[3] * vd
+                out[i, j, 0, n], out[i, j, 1, n], out[i, j, 2, n], out[i, j, 3, n] = p0, p1, p2, p3
+                out[i, j, INTEGRAL, n] = area[j, n]
+                area[j, n] += h0 * p0 + h1 * p1 + h2 * p2 + h3 * p3

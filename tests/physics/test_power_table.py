@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
+from scipy.interpolate import NdBSpline, make_interp_spline
 from scipy.optimize import brentq
 
 import ivqnlp as iv
-from ivqnlp.physics.power_table import power_table
-from ivqnlp.splines.evaluation import surface_at
+from ivqnlp.model.surface import voltage_table
+from ivqnlp.physics.held_power import voltage_at_power
+from ivqnlp.physics.power_table import power_grid, power_table
+from ivqnlp.splines.evaluation import surface_and_integral_at, surface_at
+from ivqnlp.splines.tables import surface_table
 from tests.sites import flat_cell
 
 
@@ -42,3 +46,26 @@ def test_a_cell_that_would_sag_too_far_in_frost_still_plans_when_cool():
     assert surface_at(power_table(cell.at(20)), 5.0, 50.0).value == pytest.approx(expected, abs=2e-5)
     with pytest.raises(iv.InputError, match="Raise min_voltage_v"):
         power_table(cell.at(-5))
+
+
+def test_the_table_and_its_integral_in_other_units_are_scipys():
+    cell = iv.cells.lg_m50().at(7)
+    soc, watts = (each.points for each in power_grid(cell))
+    volts = voltage_at_power(voltage_table(cell.voltage), soc * cell.capacity_ah, watts)
+    along_power = make_interp_spline(watts / 9, volts.T / 3)
+    along_soc = make_interp_spline(soc, along_power.c.T)
+    expected = surface_table(NdBSpline((along_soc.t, along_power.t), along_soc.c, 3))
+    table = power_table(cell, cell.capacity_ah, 9.0, 3.0)
+    for x, y in np.random.default_rng(0).uniform([-0.1, -1.5], [1.1, 3.0], (100, 2)):
+        found, wanted = (surface_and_integral_at(each, x, y) for each in (table, expected))
+        np.testing.assert_allclose(found, wanted, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:The cell was measured")
+@pytest.mark.parametrize("name", ["nissan_leaf_2013", "a123_26650", "lg_m50"])
+def test_the_roots_on_the_grid_are_within_a_tenth_of_a_microvolt(name):
+    cell = getattr(iv.cells, name)().at(-3)
+    soc, watts = (each.points for each in power_grid(cell))
+    volts = voltage_at_power(voltage_table(cell.voltage), soc * cell.capacity_ah, watts)
+    error_v = cell.voltage(soc[:, None] * cell.capacity_ah, watts / volts) - volts
+    assert abs(error_v[volts > cell.min_voltage_v]).max() < 1e-7

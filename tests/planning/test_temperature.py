@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ivqnlp as iv
+from ivqnlp.physics import power_table
 from tests.sites import SOLVERS, home_day
 
 pytestmark = pytest.mark.filterwarnings("ignore:The cell was measured")
@@ -67,3 +68,48 @@ def test_a_battery_that_may_not_discharge_still_charges(solver, wear):
     plan = iv.solve(site, arbitrage(), initial_soc=0.2, end=iv.EndSoc(0.7), solver=solver)
     assert (plan.battery_kw.max() < 1e-6, iv.simulate(plan).violations) == (True, ())
     assert plan.soc[-1] == pytest.approx(0.7, abs=1e-5)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_controller_follows_the_temperature_with_a_warm_start(solver):
+    site, day, end = site_of(M50), arbitrage(), iv.EndValue(0.2)
+    controller, soc = iv.Controller(site, end=end, solver=solver), 0.5
+    for k, celsius in enumerate((25, 12.5, 10, 1.2, -2, 30)):
+        plan = controller.step(day[k:], soc=soc, temperature_c=celsius)
+        cold_site = dataclasses.replace(site, battery=dataclasses.replace(site.battery, cell=M50.at(celsius)))
+        assert plan.ok
+        assert plan.stats.warm_started or k == 0
+        assert plan.objective == pytest.approx(
+            iv.solve(cold_site, day[k:], initial_soc=soc, end=end, solver="riccati").objective, rel=1e-3
+        )
+        assert iv.simulate(plan, site=cold_site).violations == ()
+        soc = plan.soc[1]
+
+
+def test_the_last_temperature_holds_through_a_missing_or_bad_reading():
+    controller, day = iv.Controller(site_of(M50), end=iv.EndValue(0.2)), arbitrage()
+    assert controller.step(day, soc=0.5).battery_kw.min() < -1.0
+    controller.step(day, soc=0.5, temperature_c=-2)
+    for bad in (np.nan, 80, [5]):
+        with pytest.raises(iv.InputError, match="temperature_c"):
+            controller.step(day, soc=0.5, temperature_c=bad)
+    assert controller.step(day, soc=0.5).battery_kw.min() > -1e-6
+
+
+def test_a_fallback_does_not_go_on_charging_into_frost():
+    controller, cheap_first = (
+        iv.Controller(site_of(M50), end=iv.EndSoc(0.9)),
+        iv.Forecast(1.0, [1, 1, 1, 9], 0.0),
+    )
+    assert controller.step(cheap_first, soc=0.2, temperature_c=5).battery_kw[1] < -1.0
+    plan = controller.step(cheap_first[1:], soc=0.4, temperature_c=-2)
+    assert not plan.ok
+    assert plan.battery_kw.min() > -1e-6
+
+
+@pytest.mark.parametrize("name", iv.cells.__all__)
+def test_no_step_chooses_a_grid_once_the_controller_is_built(name, monkeypatch):
+    controller = iv.Controller(site_of(getattr(iv.cells, name)().aged(capacity_factor=0.93)))
+    monkeypatch.setattr(power_table, "_refined_grid", None)
+    for celsius in (*np.random.default_rng(0).uniform(-5, 55, 30), -5, 0, 10, 25, 45, 55):
+        assert controller.step(arbitrage(8), soc=0.5, temperature_c=celsius).ok

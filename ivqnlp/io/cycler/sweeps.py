@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivqnlp._support.arrays import Floats, Ints
+from ivqnlp._support.arrays import Flags, Floats, Ints
 from ivqnlp.errors import DataWarning, InputError
 
 _STEADY = 0.015  # how far a constant current may wander, relative to itself
@@ -53,7 +53,7 @@ class CountedLog(NamedTuple):
 
 
 def count_charge(log: Log, discharge_sign: str | None) -> CountedLog:
-    seconds = _intervals(log.time_s)
+    seconds = _intervals(log.time_s, _steps(log.current_a))
     elapsed = np.cumsum(seconds)
     parts = [
         part
@@ -68,7 +68,7 @@ def count_charge(log: Log, discharge_sign: str | None) -> CountedLog:
         _warn_of_leap(log, sweep, seconds)
 
     before, now = np.r_[log.current_a[0], log.current_a[:-1]], log.current_a
-    stepped = abs(now - before) > 0.5 * np.maximum(abs(now), abs(before))
+    stepped = _steps(now)
     # A cycler logs the end of each step, so after a change the new current holds for the whole interval,
     # unless that is longer than those that follow: then rows were cut out.
     seconds = np.where(stepped, np.minimum(seconds, _upcoming(seconds)), seconds)
@@ -76,10 +76,18 @@ def count_charge(log: Log, discharge_sign: str | None) -> CountedLog:
     return CountedLog(log, -np.cumsum(amps * seconds) / 3600.0, sweeps)
 
 
-def _intervals(time_s: Floats) -> Floats:
+def _steps(current_a: Floats) -> Flags:
+    """The samples at which the current has just leapt."""
+    before = np.r_[current_a[0], current_a[:-1]]
+    return abs(current_a - before) > 0.5 * np.maximum(abs(current_a), abs(before))
+
+
+def _intervals(time_s: Floats, stepped: Flags) -> Floats:
     """The seconds before each sample. Stamps may repeat, restart, or drop out for one row."""
     time_s = time_s.copy()
     dropped = np.flatnonzero((time_s[1:-1] < time_s[:-2]) & (time_s[:-2] <= time_s[2:])) + 1
+    # After a step of one interval, a step time that restarts looks the same, but never passes its last value.
+    dropped = dropped[~stepped[dropped] | (time_s[dropped + 1] > time_s[dropped - 1])]
     time_s[dropped] = time_s[dropped - 1]
     seconds = np.diff(time_s, prepend=time_s[0])
     usual = _upcoming(np.maximum(seconds, 0.0))
