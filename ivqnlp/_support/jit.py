@@ -105,13 +105,17 @@ def replaced(record: Record, field: str, value: Any) -> Record:
 def _replaced_in_kernel(_context: Any, record: Any, field: Any, value: Any) -> Any:
     if not isinstance(field, numba.types.StringLiteral):
         return None
-    place = record.fields.index(field.literal_value)
+    kind = record.type if isinstance(record, numba.types.Optional) else record  # None then raises.
+    place = kind.fields.index(field.literal_value)
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        new = context.cast(builder, values[2], value, record[place])
-        return impl_ret_borrowed(context, builder, record, builder.insert_value(values[0], new, place))
+        old, new = (
+            context.cast(builder, values[0], record, kind),
+            context.cast(builder, values[2], value, kind[place]),
+        )
+        return impl_ret_borrowed(context, builder, kind, builder.insert_value(old, new, place))
 
-    return record(record, field, value), generate
+    return kind(record, field, value), generate
 
 
 overload(replaced, prefer_literal=True, strict=False)(

@@ -54,7 +54,7 @@ class KernelCache(NullCache):
             return
         content = serialize.dumps(result._reduce())
         for path in self._paths(signature, result.codegen):
-            if _write_whole(path, _seal(sources, path, content) + content):
+            if write_whole(path, _seal(sources, path, content) + content):
                 return
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
@@ -77,7 +77,7 @@ def _seal(sources: str, path: Path, content: bytes) -> bytes:
     return hashlib.sha256(repr((sources, path.name, tools)).encode() + content).digest()
 
 
-def _write_whole(path: Path, content: bytes) -> bool:
+def write_whole(path: Path, content: bytes) -> bool:
     temporary = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import hot_kernel, inner
+from ivqnlp._support.jit import hot_kernel, inner, portable
 from ivqnlp._support.lanes import clip
 from ivqnlp.feasibility.dispatch import PATH_POWER, PATH_SOC
-from ivqnlp.model.forecast import Forecast
 from ivqnlp.physics.cell_step import resting_soc, step_between
+from ivqnlp.physics.links.clock import edges_of
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages, pace_of
@@ -16,12 +16,13 @@ from ivqnlp.program.ranges import battery_power_range
 from ivqnlp.program.tolerances import ACCEPTED_VIOLATION
 
 
-def remaining_power(old: Forecast, battery_kw: Floats, new: Forecast, age_h: float) -> Floats:
+@portable
+def remaining_power(old_h: Floats, battery_kw: Floats, new_h: Floats, age_h: float) -> Floats:
     """The old plan's mean power in each new step that it still covers."""
-    old_edges, new_edges = np.r_[0.0, np.cumsum(old.step_h)], age_h + np.r_[0.0, np.cumsum(new.step_h)]
-    covered = new_edges[new_edges <= old_edges[-1] * (1 + 1e-9)]
-    energy = np.interp(covered, old_edges, np.r_[0.0, np.cumsum(battery_kw * old.step_h)])
-    return np.diff(energy) / np.diff(covered)
+    old_edges, new_edges = edges_of(old_h), age_h + edges_of(new_h)
+    covered = new_edges[: np.searchsorted(new_edges, old_edges[-1] * (1 + 1e-9), side="right")]
+    energy = np.interp(covered, old_edges, edges_of(battery_kw * old_h))
+    return (energy[1:] - energy[:-1]) / (covered[1:] - covered[:-1])
 
 
 @inner

@@ -16,7 +16,7 @@ from ivqnlp.physics.links.clock import clock_at
 from ivqnlp.physics.links.combined import carry
 from ivqnlp.physics.links.of_site import first_memory, links_on
 from ivqnlp.physics.links.terms import Course
-from ivqnlp.program.task import Past
+from ivqnlp.program.task import Past, later_past
 
 VERSION = 1
 # The names in the text of the entries of `Links.memory`, and of each demand charge's.
@@ -40,9 +40,7 @@ def past_after(history: History, site: Site, elapsed_h: float) -> Past:
     if history.course is not None:
         links = links_on(site, clock_at(history.start or past.undated_h, history.step_h), past.memory)
         memory = carry(links, history.course, max(elapsed_h, 0.0))
-    return Past(
-        memory, past.undated_h + elapsed_h, past.recovering_h + elapsed_h if history.was_outside else 0.0
-    )
+    return later_past(past, memory, history.was_outside, elapsed_h)
 
 
 def for_other_site(history: History, old: Site, new: Site) -> History:

@@ -5,13 +5,14 @@ import warnings
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import hot_kernel
+from ivqnlp._support.jit import hot_kernel, portable
 from ivqnlp.errors import DataWarning
 from ivqnlp.model.forecast import later
 from ivqnlp.model.series import BUY_PRICE, SELL_PRICE, STEP_H
 from ivqnlp.model.site import Site, demand_charges
 from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.clock import SAME_TIME_H
+from ivqnlp.physics.links.terms import LinkRows
 from ivqnlp.planning.engine import Engine
 from ivqnlp.planning.local import Outcome
 from ivqnlp.planning.settings import LOCAL
@@ -57,13 +58,17 @@ def plan_notes(task: Task, engine: Engine, outcome: Outcome) -> tuple[str, ...]:
 
 def cycle_values(solution: Solution) -> tuple[float, ...]:
     """For each day of the horizon, the money that one more cycle would save."""
-    program = solution.program
-    if program.rows is None:
-        return ()
-    steps = program.rows.items[program.rows.items[:, t.TRACK] == t.DAY_TRACK, t.STEP]
+    return tuple(cycle_prices(solution, solution.program.rows).tolist())
+
+
+@portable
+def cycle_prices(solution: Solution, rows: LinkRows | None) -> Floats:
+    if rows is None:
+        return np.empty(0)
+    program, steps = solution.program, rows.items[:, t.STEP][rows.items[:, t.TRACK] == t.DAY_TRACK]
     per_cycle = program.stages.money * program.scaled.energy_kwh / program.scaled.power_kw
-    multipliers = solution.point.y[ix.ROWS + t.DAY_TRACK, steps]
-    return tuple(np.where(multipliers > _NOTICEABLE_SOC, per_cycle * multipliers, 0.0).tolist())
+    multipliers = solution.point.y[ix.ROWS + t.DAY_TRACK][steps]
+    return np.where(multipliers > _NOTICEABLE_SOC, per_cycle * multipliers, 0.0)
 
 
 def _search_notes(task: Task, engine: Engine, outcome: Outcome) -> list[str]:

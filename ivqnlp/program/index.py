@@ -85,8 +85,17 @@ class Iterate(NamedTuple):
 
 @portable
 def new_iterate(steps: int, tracks: int) -> Iterate:
+    return iterate_in(zeros(iterate_rows(tracks), steps), tracks)
+
+
+@inline
+def iterate_rows(tracks: int) -> int:
+    return 3 * (SLOTS + tracks) + ROWS + tracks
+
+
+@portable
+def iterate_in(rows: Floats, tracks: int) -> Iterate:
     n = SLOTS + tracks
-    rows = zeros(3 * n + ROWS + tracks, steps)
     return Iterate(rows[:n], rows[3 * n :], rows[n : 2 * n], rows[2 * n : 3 * n])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Floats, Ints
-from ivqnlp._support.jit import portable, replaced, zeros
+from ivqnlp._support.jit import in_kernels, portable, replaced, zeros
 from ivqnlp.model.series import MIN_SOC
 from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.blocks import with_block_prices
@@ -34,6 +34,12 @@ class Program(NamedTuple):
     stages: Stages
     rows: LinkRows | None
     recovery_steps: int  # A start inside the limits has 0.
+
+
+@in_kernels(lambda: np.empty(0, np.intp))
+def always_on() -> Ints:
+    """A kernel would see `ALWAYS_ON` as read-only, which is another type."""
+    return ALWAYS_ON
 
 
 @portable
@@ -137,4 +143,4 @@ def _price_only_excess(rows: LinkRows | None) -> None:
 def _tracks(links: Links | None) -> int:
     if links is None:
         return 0
-    return t.FIRST_METER_TRACK + 2 * len(links.charges)
+    return t.track_count(len(links.charges))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import hot_kernel, inline
+from ivqnlp._support.jit import hot_kernel, in_kernels, inline
 from ivqnlp.physics.cell_step import resting_soc
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
@@ -32,6 +32,12 @@ class WayBack(NamedTuple):
 
 
 FASTEST = WayBack(np.empty(0), 0, False, 0.0)
+
+
+@in_kernels(lambda: WayBack(np.empty(0), 0, False, 0.0))
+def fastest() -> WayBack:
+    """A kernel would see the array of `FASTEST` as read-only, which is another type."""
+    return FASTEST
 
 
 @inline

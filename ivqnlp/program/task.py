@@ -1,22 +1,24 @@
 """From the user's objects to a program, with the checks that need more than one of them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import portable
 from ivqnlp.errors import InputError
 from ivqnlp.model.end import End, EndCyclic, EndSoc, EndValue
 from ivqnlp.model.forecast import Forecast, series_table
-from ivqnlp.model.series import MAX_SOC, MIN_SOC, optional_at
+from ivqnlp.model.series import MAX_SOC, MIN_SOC, STEP_H, optional_at
 from ivqnlp.model.site import Site
 from ivqnlp.physics.links.clock import SAME_TIME_H
 from ivqnlp.physics.links.of_site import links_of
 from ivqnlp.physics.links.terms import Links
 from ivqnlp.physics.scaled_site import MODELS, SCHEMES, ScaledSite, scale_site
-from ivqnlp.program.program import ALWAYS_ON, Program, new_program
-from ivqnlp.program.recovery import FASTEST, WayBack, recovery_direction
+from ivqnlp.program.program import Program, always_on, new_program
+from ivqnlp.program.recovery import WayBack, fastest, recovery_direction
 from ivqnlp.program.request import Request
 
 CYCLIC = EndCyclic()
@@ -35,6 +37,12 @@ class Past(NamedTuple):
 
 
 NO_PAST = Past()
+
+
+@portable
+def later_past(past: Past, memory: Floats | None, was_outside: bool, elapsed_h: float) -> Past:
+    """The past so many hours on, with the links' memory as it then is."""
+    return Past(memory, past.undated_h + elapsed_h, past.recovering_h + elapsed_h if was_outside else 0.0)
 
 
 class Task(NamedTuple):
@@ -70,33 +78,53 @@ def new_task(
     links: Links | None = None
     if scaled.rules.has_links:
         links = links_of(site, forecast, past.memory, past.undated_h)
-    way_back = FASTEST
-    if site.battery.recovery_h is not None and recovery_direction(scaled, soc):
-        way_back = _way_back_within(scaled, forecast, site.battery.recovery_h - past.recovering_h)
-    program = new_program(scaled, series, _request(scaled, series, end, soc), links, way_back, ALWAYS_ON)
+    recovery_h = math.nan if site.battery.recovery_h is None else site.battery.recovery_h - past.recovering_h
+    program = first_program(scaled, series, _request(scaled, series, end, soc), links, recovery_h)
     return Task(site, forecast, end, model, scheme, past, program)
 
 
+@portable
+def first_program(
+    scaled: ScaledSite, series: Floats, request: Request, links: Links | None, recovery_h: float
+) -> Program:
+    """A start outside the limits has `recovery_h` left to come back. NaN asks for the fastest way."""
+    way_back = fastest()
+    if not math.isnan(recovery_h) and recovery_direction(scaled, request.start_soc):
+        way_back = _way_back_within(scaled, series[STEP_H], recovery_h)
+    return new_program(scaled, series, request, links, way_back, always_on())
+
+
 def _request(scaled: ScaledSite, series: Floats, end: End, soc: float) -> Request:
-    hard_floors = scaled.rules.shortfall_price == 0.0
     if isinstance(end, EndValue):
-        return Request(soc, 0.0, end.price_when_empty, end.price_when_full, hard_floors, True)
-    if isinstance(end, EndSoc):
-        return Request(soc, end.at_least, 0.0, 0.0, hard_floors, True)
+        return request_for(scaled, soc, 0.0, end.price_when_empty, end.price_when_full)
+    least_soc = end.at_least if isinstance(end, EndSoc) else cyclic_end_soc(scaled, series, soc)
+    return request_for(scaled, soc, least_soc, 0.0, 0.0)
+
+
+@portable
+def request_for(
+    scaled: ScaledSite, soc: float, end_soc: float, when_empty: float, when_full: float
+) -> Request:
+    return Request(soc, end_soc, when_empty, when_full, scaled.rules.shortfall_price == 0.0, True)
+
+
+@portable
+def cyclic_end_soc(scaled: ScaledSite, series: Floats, soc: float) -> float:
     least_soc = min(soc, float(optional_at(series, MAX_SOC, -1)))
     if least_soc > scaled.max_resting_soc:
         set_by_voltage = scaled.max_resting_soc < scaled.max_soc
         least_soc = scaled.max_resting_soc - _BELOW_VOLTAGE_LIMIT_SOC * set_by_voltage
-    return Request(soc, least_soc, 0.0, 0.0, hard_floors, True)
+    return least_soc
 
 
-def _way_back_within(scaled: ScaledSite, forecast: Forecast, hours: float) -> WayBack:
+@portable
+def _way_back_within(scaled: ScaledSite, step_h: Floats, hours: float) -> WayBack:
     """The last step that ends by the deadline must end inside the limits."""
-    ends_h = forecast.step_h.cumsum()
+    ends_h = step_h.cumsum()
     first_owed = max(int(np.searchsorted(ends_h, hours + SAME_TIME_H)) - 1, 0)
     full_power = min(scaled.rules.rated_kw / scaled.power_kw, scaled.max_charge_current, 1.0)
     later_kwh = _LATER_POWER * full_power * scaled.power_kw * max(hours - ends_h[-1], 0.0)
-    return WayBack(FASTEST.path, first_owed, False, float(later_kwh) / scaled.energy_kwh)
+    return WayBack(np.empty(0), first_owed, False, float(later_kwh) / scaled.energy_kwh)
 
 
 def _check_soc_limits(site: Site, forecast: Forecast, end: End) -> None:

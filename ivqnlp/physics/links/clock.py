@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import inline
+from ivqnlp._support.jit import inline, portable
 from ivqnlp.model.forecast import later
 
 SAME_TIME_H = 1e-6  # Summed step lengths carry rounding.
@@ -28,10 +28,16 @@ class Clock(NamedTuple):
     )
 
 
+@portable
+def edges_of(step_h: Floats) -> Floats:
+    edges_h = np.zeros(len(step_h) + 1)
+    edges_h[1:] = step_h.cumsum()
+    return edges_h
+
+
 def clock_at(start: datetime | float, step_h: Floats) -> Clock:
     """A number as `start` stands for that many hours after a midnight, for a forecast that has no date."""
-    edges_h = np.zeros(len(step_h) + 1)
-    step_h.cumsum(out=edges_h[1:])
+    edges_h = edges_of(step_h)
     if not isinstance(start, datetime):
         return Clock(int(start // 24.0), float(start % 24.0), edges_h, NO_CHANGES)
     hour = start.hour + start.minute / 60 + (start.second + start.microsecond / 1e6) / 3600

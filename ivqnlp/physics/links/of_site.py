@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import portable
 from ivqnlp.errors import InputError
 from ivqnlp.model.demand_charge import DemandCharge
 from ivqnlp.model.forecast import Forecast
@@ -48,6 +49,15 @@ def first_memory(site: Site) -> Floats:
     return _fixed_part(site).memory.copy()
 
 
+@portable
+def fresh_memory(peaks_so_far_kw: Floats) -> Floats:
+    memory = np.full(t.FIRST_METER + t.PER_METER * len(peaks_so_far_kw), np.nan)
+    memory[t.CYCLES_TODAY] = 0.0
+    for meter in range(len(peaks_so_far_kw)):
+        memory[t.FIRST_METER + t.PER_METER * meter + t.PEAK_KW] = peaks_so_far_kw[meter]
+    return memory
+
+
 def with_measured(site: Site, memory: Floats, measured: Memory) -> Floats:
     """`memory` with the user's values in place of its own."""
     memory, meters = memory.copy(), len(demand_charges(site))
@@ -79,11 +89,8 @@ class _FixedPart(NamedTuple):
 @functools.lru_cache(maxsize=128)
 def _fixed_part(site: Site) -> _FixedPart:
     battery, charges = site.battery, demand_charges(site)
-    memory = np.full(t.FIRST_METER + t.PER_METER * len(charges), np.nan)
-    memory[t.CYCLES_TODAY] = 0.0
-    memory[_MEASURED["peak_kw"][1]] = [charge.peak_so_far_kw for charge in charges]
     return _FixedPart(
-        memory,
+        fresh_memory(np.array([charge.peak_so_far_kw for charge in charges], dtype=float)),
         np.array(list(map(_charge_row, charges)), dtype=float).reshape(-1, len(t.CHARGE_COLUMNS)),
         site.trading_block_h or 0.0,
         site.ramp_kw_per_min or math.inf,

@@ -90,6 +90,11 @@ class LinkRows(NamedTuple):
     weights: Floats
 
 
+@inline
+def track_count(meters: int) -> int:
+    return FIRST_METER_TRACK + 2 * meters
+
+
 @inner
 def add_item(rows: LinkRows, track: int, step: int, lower: float, upper: float, cost: float) -> int:
     """Add a variable, or begin a row whose terms follow. `step` is the last one that the item bears on."""

@@ -1,0 +1,120 @@
+"""The numbers behind a controller's fallbacks. Everything here also runs inside a kernel."""
+
+import numpy as np
+
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import portable, replaced, zeros
+from ivqnlp.feasibility.reach import nearest_reachable
+from ivqnlp.feasibility.safe_path import safest_path
+from ivqnlp.model.series import BUY_PRICE, DEFAULTS, MAX_SOC, MIN_SOC, SELL_PRICE
+from ivqnlp.physics.links.terms import Links
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.planning.local import point_on_path
+from ivqnlp.program import index as ix
+from ivqnlp.program import outputs as out
+from ivqnlp.program.index import Iterate
+from ivqnlp.program.program import Program, always_on, new_program, rebuilt, renewed
+from ivqnlp.program.recovery import WayBack, fastest
+from ivqnlp.program.solution import Solution, appraise
+
+# In a least shortfall, each kWh of these costs so many times the dearest price: a limit of the grid matters
+# most, then a link, and a limit on the SOC least.
+_OVERLOAD, _BROKEN_LINK, _MISSED_SOC = 1e4, 1e3, 30.0
+NOTICEABLE = 1e-5
+
+
+@portable
+def eased(program: Program) -> Program:
+    """Limits on the SOC are moved to what can be reached, and those of the grid and the links get a price."""
+    scaled, rules, request = program.scaled, program.scaled.rules, program.request
+    series = np.empty((len(DEFAULTS), program.series.shape[1]))
+    series[: len(program.series)] = program.series
+    for row in range(len(program.series), len(DEFAULTS)):
+        series[row] = DEFAULTS[row]
+    soft_floors = series[MIN_SOC].copy()
+    nearest_reachable(scaled, renewed(program).stages, series)
+    dearest = (
+        max(np.abs(series[BUY_PRICE : SELL_PRICE + 1]).max(), rules.wear_price, rules.demand_price) or 1.0
+    )
+    rules = replaced(rules, "unserved_price", rules.unserved_price or _OVERLOAD * dearest)
+    lowest, highest = min(scaled.min_soc, series[MIN_SOC].min()), max(scaled.max_soc, series[MAX_SOC].max())
+    if rules.has_links:
+        # Links may hold the battery back further than reachability can see, so there the SOC's limits are
+        # soft.
+        price = rules.shortfall_price or min(_MISSED_SOC * dearest, 0.5 * rules.unserved_price)
+        rules = replaced(rules, "shortfall_price", price)
+        request = replaced(replaced(request, "hard_floors", False), "hard_ceilings", False)
+        for k in range(series.shape[1]):
+            floor = series[MIN_SOC, k]
+            series[MIN_SOC, k] = max(floor, soft_floors[k]) if floor > lowest else soft_floors[k]
+            if series[MAX_SOC, k] >= highest:
+                series[MAX_SOC, k] = 1.0
+    else:
+        request = replaced(request, "least_end_soc", 0.0)
+    links = _breakable(program.links, rules.shortfall_price, _BROKEN_LINK * dearest)
+    # The limits by step now hold the way back from a start outside the battery's own.
+    start = request.start_soc
+    scaled = _widened(replaced(scaled, "rules", rules), min(lowest, start), max(highest, start))
+    return new_program(scaled, series, request, links, fastest(), always_on())
+
+
+@portable
+def as_asked(asked: Program, found: Solution) -> Solution:
+    """A solution of the `eased` program, with the flows and the costs that it has at the real site."""
+    rules, solved, x = asked.scaled.rules, found.program, found.point.x
+    shown = new_program(asked.scaled, solved.series, asked.request, asked.links, fastest(), solved.modes)
+    # If nothing sheds at this site, the grid carries what the solver shed.
+    for k in range(0 if rules.unserved_price else x.shape[1]):
+        spilled = 0.0 if rules.pv_curtailable or rules.pv_on_dc else x[ix.CURTAILED, k]
+        x[ix.IMPORT, k] += x[ix.UNSERVED, k] - spilled
+        x[ix.CURTAILED, k] -= spilled
+        x[ix.UNSERVED, k] = 0.0
+    return _as_it_is(shown, found.point)
+
+
+@portable
+def safe_solution(asked: Program, wanted_kw: Floats) -> tuple[Solution, int]:
+    """Hold `wanted_kw` for as long as that is safe, and then idle. Also returns for how many steps it was."""
+    # Neither an end target nor a speedy recovery is owed here, only staying safe.
+    scaled, steps = asked.scaled, asked.series.shape[1]
+    request = replaced(replaced(asked.request, "least_end_soc", 0.0), "hard_floors", True)
+    no_worse = WayBack(np.full(steps, request.start_soc), 0, False, 0.0)
+    program = new_program(scaled, asked.series, request, asked.links, no_worse, always_on())
+    path = zeros(2, steps)
+    followed = safest_path(scaled, program.stages, wanted_kw / scaled.power_kw, path)
+    if scaled.rules.can_sleep:
+        program = _asleep_where_idle(program, path)
+    return _as_it_is(program, point_on_path(program, path)), followed
+
+
+@portable
+def _breakable(links: Links | None, shortfall_price: float, excess_price: float) -> Links | None:
+    if links is None:
+        return None
+    return replaced(replaced(links, "shortfall_price", shortfall_price), "excess_price", excess_price)
+
+
+@portable
+def _widened(scaled: ScaledSite, lowest: float, highest: float) -> ScaledSite:
+    if scaled.min_resting_soc == scaled.min_soc:
+        scaled = replaced(scaled, "min_resting_soc", lowest)
+    if scaled.max_resting_soc == scaled.max_soc:
+        scaled = replaced(scaled, "max_resting_soc", highest)
+    return replaced(replaced(scaled, "min_soc", lowest), "max_soc", highest)
+
+
+@portable
+def _asleep_where_idle(program: Program, path: Floats) -> Program:
+    is_idle = np.abs(path[1] + program.stages.given[ix.DC_SOURCE]) < NOTICEABLE
+    return rebuilt(program, program.way_back, np.where(is_idle, ix.OFF, ix.ON).astype(np.intp))
+
+
+@portable
+def _as_it_is(program: Program, point: Iterate) -> Solution:
+    """Appraise a point without moving it onto its bounds, so that the true flows show."""
+    stages, x = program.stages, point.x[: ix.SLOTS]
+    stages.lower[:] = np.minimum(stages.lower, x)
+    stages.upper[:] = np.maximum(stages.upper, x)
+    solution = appraise(program, point, np.nan)
+    solution.table[out.MARGINAL_VALUE] = np.nan
+    return solution
