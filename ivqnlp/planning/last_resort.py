@@ -44,11 +44,9 @@ def eased(program: Program) -> Program:
         price = rules.shortfall_price or min(_MISSED_SOC * dearest, 0.5 * rules.unserved_price)
         rules = replaced(rules, "shortfall_price", price)
         request = replaced(replaced(request, "hard_floors", False), "hard_ceilings", False)
-        for k in range(series.shape[1]):
-            floor = series[MIN_SOC, k]
-            series[MIN_SOC, k] = max(floor, soft_floors[k]) if floor > lowest else soft_floors[k]
-            if series[MAX_SOC, k] >= highest:
-                series[MAX_SOC, k] = 1.0
+        floors, ceilings = series[MIN_SOC], series[MAX_SOC]
+        series[MIN_SOC] = np.maximum(soft_floors, floors * (floors > lowest))
+        series[MAX_SOC] = np.maximum(ceilings, 1.0 * (ceilings >= highest))
     else:
         request = replaced(request, "least_end_soc", 0.0)
     links = _breakable(program.links, rules.shortfall_price, _BROKEN_LINK * dearest)
@@ -63,12 +61,11 @@ def as_asked(asked: Program, found: Solution) -> Solution:
     """A solution of the `eased` program, with the flows and the costs that it has at the real site."""
     rules, solved, x = asked.scaled.rules, found.program, found.point.x
     shown = new_program(asked.scaled, solved.series, asked.request, asked.links, fastest(), solved.modes)
-    # If nothing sheds at this site, the grid carries what the solver shed.
-    for k in range(0 if rules.unserved_price else x.shape[1]):
-        spilled = 0.0 if rules.pv_curtailable or rules.pv_on_dc else x[ix.CURTAILED, k]
-        x[ix.IMPORT, k] += x[ix.UNSERVED, k] - spilled
-        x[ix.CURTAILED, k] -= spilled
-        x[ix.UNSERVED, k] = 0.0
+    if not rules.unserved_price:  # Nothing sheds at this site, so the grid carries what the solver shed.
+        spilled = x[ix.CURTAILED] * (0.0 if rules.pv_curtailable or rules.pv_on_dc else 1.0)
+        x[ix.IMPORT] = x[ix.IMPORT] + (x[ix.UNSERVED] - spilled)
+        x[ix.CURTAILED] = x[ix.CURTAILED] - spilled
+        x[ix.UNSERVED] = 0.0
     return _as_it_is(shown, found.point)
 
 
@@ -106,7 +103,9 @@ def _widened(scaled: ScaledSite, lowest: float, highest: float) -> ScaledSite:
 @portable
 def _asleep_where_idle(program: Program, path: Floats) -> Program:
     is_idle = np.abs(path[1] + program.stages.given[ix.DC_SOURCE]) < NOTICEABLE
-    return rebuilt(program, program.way_back, np.where(is_idle, ix.OFF, ix.ON).astype(np.intp))
+    modes = np.full(len(is_idle), ix.ON, np.intp)
+    modes[is_idle] = ix.OFF
+    return rebuilt(program, program.way_back, modes)
 
 
 @portable

@@ -68,7 +68,7 @@ def cycle_prices(solution: Solution, rows: LinkRows | None) -> Floats:
     program, steps = solution.program, rows.items[:, t.STEP][rows.items[:, t.TRACK] == t.DAY_TRACK]
     per_cycle = program.stages.money * program.scaled.energy_kwh / program.scaled.power_kw
     multipliers = solution.point.y[ix.ROWS + t.DAY_TRACK][steps]
-    return np.where(multipliers > _NOTICEABLE_SOC, per_cycle * multipliers, 0.0)
+    return per_cycle * np.abs(multipliers) * (multipliers > _NOTICEABLE_SOC)
 
 
 def _search_notes(task: Task, engine: Engine, outcome: Outcome) -> list[str]:
