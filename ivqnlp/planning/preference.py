@@ -25,15 +25,17 @@ _ALLOWANCE = 0.9e-4
 _WEIGHTS = (1e-4, 1e-5)
 # Curtailment and wear weigh less than that, or cycling or waiting would pay.
 _CURTAILMENT_SHARE, _WEAR_SHARE = 0.5, 0.2
-_SHORTEST_TRICKLE = 3  # Any smooth plan may pass through a tiny power for fewer steps than this.
+_SHORTEST_TRICKLE_H = (
+    2.5  # Many plans hold a tiny power for an hour or two, where one price just breaks even.
+)
 
 
 @portable
 def preferred(engine: Engine, first: Solution, idle_objective: float) -> Solution:
     """Store free energy early, export before curtailing, and then drop trickles. Never do worse than idle."""
     summary, scaled, best = first.summary, first.program.scaled, first
-    has_ties = summary.wasteful_steps > 0 or scaled.is_lossless
-    if not (has_ties or summary.trickling_steps >= _SHORTEST_TRICKLE):
+    has_ties = summary.is_wasteful or scaled.is_lossless
+    if not (has_ties or summary.longest_trickle_h >= _SHORTEST_TRICKLE_H):
         return first
     most = first.objective + _allowance(scaled, first.program.series)
     for attempt in range(0 if has_ties else len(_WEIGHTS), len(_WEIGHTS) + 1):
@@ -41,7 +43,7 @@ def preferred(engine: Engine, first: Solution, idle_objective: float) -> Solutio
             break
         program = with_own_stages(best.program)
         if attempt == len(_WEIGHTS):
-            changed = _stop_trickles(scaled, program.stages, best.table)
+            changed = _stop_trickles(scaled, program.stages, program.series, best.table)
         else:
             changed = has_ties and _weigh_ties(
                 scaled, program.stages, program.series, first.table, _WEIGHTS[attempt]
@@ -107,14 +109,15 @@ def _weigh_ties(scaled: ScaledSite, stages: Stages, series: Floats, table: Float
 
 
 @hot_kernel
-def _stop_trickles(scaled: ScaledSite, stages: Stages, table: Floats) -> bool:
-    """Fix the battery at rest in each run of trickling steps. Returns whether there is any."""
-    run, found = 0, False
-    for k in range(stages.lower.shape[1]):
-        run = run + 1 if is_trickle(scaled, table, k) else 0
-        for step in range(
-            k + 1 - run if run == _SHORTEST_TRICKLE else k, k + 1 if run >= _SHORTEST_TRICKLE else 0
-        ):
-            bound_power(stages, step, stages.given[ix.DRAIN, step], stages.given[ix.DRAIN, step])
-            found = True
+def _stop_trickles(scaled: ScaledSite, stages: Stages, series: Floats, table: Floats) -> bool:
+    """Fix the battery at rest in each long run of trickling steps. Returns whether there is any."""
+    first, hours, found = 0, 0.0, False
+    for k in range(series.shape[1]):
+        if not is_trickle(scaled, table, k):
+            first, hours = k + 1, 0.0
+            continue
+        hours += series[STEP_H, k]
+        while hours >= _SHORTEST_TRICKLE_H and first <= k:
+            bound_power(stages, first, stages.given[ix.DRAIN, first], stages.given[ix.DRAIN, first])
+            first, found = first + 1, True
     return found

@@ -49,7 +49,7 @@ MARGINAL_VALUE = 13
 
 _NO_MOVE_SOC = 1e-7  # Over a smaller move, energy over charge is too noisy to give the mean voltage.
 NOTICEABLE = 1e-4  # A smaller power is only what the barrier keeps from its bound.
-_TRICKLE = 1e-2
+_TRICKLE = 1e-2  # A power below this is tiny, and a battery this near its top is topping up.
 
 
 class Summary(NamedTuple):
@@ -58,9 +58,9 @@ class Summary(NamedTuple):
     other_costs: float  # These are wear and shedding, less the end value.
     shed_kwh: float
     variables: int
-    # So many steps waste energy or trade it for nothing, and so many trade a mere trickle; see `preference`.
-    wasteful_steps: int
-    trickling_steps: int
+    # These are the signs of ties, for `preference`.
+    is_wasteful: bool
+    longest_trickle_h: float
 
 
 @inline
@@ -143,7 +143,7 @@ def write_outputs(
     x, y, rules, kw = point.x, point.y, scaled.rules, scaled.power_kw
     # `max` would drop a NaN, so each value is also added, times 0, to `poison`.
     worst, poison, bill, other, shed_kwh = 0.0, 0.0, 0.0, 0.0, 0.0
-    variables = wasteful = trickling = 0
+    variables, wasteful, trickle_h, longest_trickle_h = 0, False, 0.0, 0.0
     start = at_rest = stages.start_soc
     start_v = _write_edge(scaled, out, 0, start)
     for k in range(x.shape[1]):
@@ -196,13 +196,14 @@ def write_outputs(
         other += step_h * running_cost(rules, terminal_kw, flows.unserved, flows.curtailed)
         shed_kw = shed_power(rules, flows.unserved, flows.curtailed)
         shed_kwh += shed_kw * step_h if shed_kw > ACCEPTED_VIOLATION * kw else 0.0
-        wasteful += is_wasteful(scaled, series, out, k)
-        trickling += is_trickle(scaled, out, k)
+        wasteful |= is_wasteful(scaled, series, out, k)
+        trickle_h = trickle_h + step_h if is_trickle(scaled, out, k) else 0.0
+        longest_trickle_h = max(longest_trickle_h, trickle_h)
         start = end
 
     worst = max(worst, request.least_end_soc - start if request.hard_floors else 0.0)
     other -= end_value(stages, start) * stages.money
-    return Summary(worst + poison, bill, other, shed_kwh, variables, wasteful, trickling)
+    return Summary(worst + poison, bill, other, shed_kwh, variables, wasteful, longest_trickle_h)
 
 
 @inline
@@ -215,7 +216,9 @@ def is_wasteful(scaled: ScaledSite, series: Floats, out: Floats, k: int) -> bool
 
 @inline
 def is_trickle(scaled: ScaledSite, out: Floats, k: int) -> bool:
-    """Whether the battery carries a tiny power in step k, and not in order to keep the meter at 0."""
+    """Whether the battery carries a tiny power in step k, but not to keep the meter at 0 or to top up."""
     least_kw = NOTICEABLE * scaled.power_kw
+    if out[BATTERY_KW, k] < 0.0 and out[SOC, k] > scaled.max_resting_soc - _TRICKLE:
+        return False
     trades = out[IMPORT_KW, k] + out[EXPORT_KW, k] > least_kw
     return trades and least_kw < abs(out[BATTERY_KW, k]) < _TRICKLE * scaled.power_kw

@@ -30,7 +30,7 @@ class Solution(NamedTuple):
     summary: Summary
 
 
-_NOTHING = Summary(math.nan, math.nan, math.nan, 0.0, 0, 0, 0)
+_NOTHING = Summary(math.nan, math.nan, math.nan, 0.0, 0, False, 0.0)
 
 
 @portable

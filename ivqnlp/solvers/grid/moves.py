@@ -4,11 +4,15 @@ from typing import NamedTuple
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline, inner
-from ivqnlp._support.lanes import Lanes, gather, lane, lanes, larger, smaller
+from ivqnlp._support.lanes import Lanes, gather, get, lane, lanes, larger, largest, put, smaller
 from ivqnlp.solvers.grid import cell_table as c
 from ivqnlp.solvers.grid.cell_table import NODES, CellTable
 
 _NEWTON_STEPS = 3
+_BEYOND = 1.2  # With its losses, the cell gives up to this many times the power at its terminals.
+
+
+MOVE_FIELDS = 9  # `Moves` takes so many `Lanes`.
 
 
 class Pacing(NamedTuple):
@@ -48,7 +52,7 @@ def _look_up(table: CellTable, columns: Floats, energy: Lanes) -> tuple[tuple[La
     return gather(columns, (a, b, d, e)), position - lanes(float(a), float(b), float(d), float(e))
 
 
-@inner
+@inline
 def end_limits(table: CellTable, energy: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The largest rates out and in with which a step may end at an energy, each with its slope."""
     row, past = _look_up(table, table.limits, energy)
@@ -99,7 +103,12 @@ def moves_from(
     most_out, _, most_in, _ = end_limits(table, rest)
     first_low = low = larger(rest - most_out * per_rate, smaller(rest, table.emptiest))
     first_high = high = smaller(rest - most_in * per_rate, larger(rest, table.fullest))
-    for _ in range(_NEWTON_STEPS):
+    # Where the cell allows far more than the site takes, the first estimate is good enough.
+    reach = usual * per_rate
+    spare = smaller(
+        end_limits(table, rest - _BEYOND * reach)[0], -end_limits(table, rest + _BEYOND * reach)[2]
+    )
+    for _ in range(_NEWTON_STEPS if largest(-spare) > -_BEYOND * usual else 0):
         limit, slope, _, _ = end_limits(table, low)
         low = clipped(low + (rest - low - limit * per_rate) / (1.0 + slope * per_rate), first_low, rest)
         _, _, limit, slope = end_limits(table, high)
@@ -107,7 +116,7 @@ def moves_from(
     high = smaller(high, rest - start_limit(table, rest) * per_rate)
 
     # The loss is that half way along the longest move. A shorter one has little loss to get wrong.
-    half_node, reach = 0.5 / table.nodes_per_energy, usual * per_rate
+    half_node = 0.5 / table.nodes_per_energy
     down = _look_up(table, table.losses, 0.5 * (rest + larger(low, rest - reach)) + half_node)[0]
     up = _look_up(table, table.losses, 0.5 * (rest + smaller(high, rest + reach)) + half_node)[0]
     none = 0.0 * rest
@@ -125,3 +134,16 @@ def moves_from(
         _power_for(out, larger(least, 0.0)) + _power_for(into, smaller(least, 0.0)),
         _power_for(out, larger(most, 0.0)) + _power_for(into, smaller(most, 0.0)),
     )
+
+
+@inline
+def keep_moves(moves: Moves, kept: Floats, block: int) -> None:
+    for n, value in enumerate((moves.rest,) + moves.out + moves.into + (moves.least, moves.most)):  # noqa: RUF005
+        put(kept, block, n, value)
+
+
+@inline
+def kept_moves(kept: Floats, block: int) -> Moves:
+    out = get(kept, block, 1), get(kept, block, 2), get(kept, block, 3)
+    into = get(kept, block, 4), get(kept, block, 5), get(kept, block, 6)
+    return Moves(get(kept, block, 0), out, into, get(kept, block, 7), get(kept, block, 8))

@@ -8,12 +8,13 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp._support.jit import hot_kernel, in_kernels, portable, zeros
-from ivqnlp._support.lanes import clip
+from ivqnlp._support.lanes import WIDTH, clip
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 from ivqnlp.solvers.grid import menu, sweep
 from ivqnlp.solvers.grid.cell_table import CellTable
+from ivqnlp.solvers.grid.moves import MOVE_FIELDS
 from ivqnlp.solvers.grid.sweep import Choices, Grid
 
 # A longer horizon is cut into segments that take this much memory, and all but the first are valued twice.
@@ -68,7 +69,8 @@ def search_grid(
     edges, values = zeros(sweep.EDGE_ROWS, steps + 1), zeros(length + 1, levels + 1)
     if len(soft_floors):
         edges[sweep.SOFT_FLOOR, 1:] = soft_floors
-    grid = Grid(cell, levels, count, effort.penalty * dearest, shortfall_cost, edges, values, menus)
+    moves = np.empty((levels // WIDTH, MOVE_FIELDS, WIDTH))
+    grid = Grid(cell, levels, count, effort.penalty * dearest, shortfall_cost, edges, values, menus, moves)
     sweep.bound_edges(scaled, choices, grid)
 
     segments = -(-steps // length)

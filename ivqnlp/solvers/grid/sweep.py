@@ -35,6 +35,8 @@ from ivqnlp.solvers.grid.moves import (
     end_at,
     end_at_either,
     end_limits,
+    keep_moves,
+    kept_moves,
     moves_from,
     start_limit,
 )
@@ -61,6 +63,7 @@ class Grid(NamedTuple):
     edges: Floats  # [row, edge]
     values: Floats  # [edge of the present segment, level]. Each row ends with a spare, for `interpolate`.
     menus: Floats  # [step of the present segment, choice, POWERS or COSTS, entry]
+    moves: Floats  # [block of levels, field, lane], for the present step.
 
 
 class Ahead(NamedTuple):
@@ -220,14 +223,25 @@ def value_the_end(stages: Stages, grid: Grid, values: Floats) -> None:
 @functools.partial(hot_kernel, nogil=True)
 def sweep_back(scaled: ScaledSite, choices: Choices, grid: Grid, origin: int, first: int, stop: int) -> None:
     """Value the edges from `stop` - 1 down to `first`. The present segment begins at step `origin`."""
-    edges = grid.edges
+    edges, known = grid.edges, (math.nan, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for k in range(stop - 1, first - 1, -1):
         row, step = k - origin, _pacing(scaled, choices[0], k)
-        ahead = _ahead(grid, k + 1, row + 1, step.rate)
-        usual, spacing = _write_menus(scaled, choices, grid, k, row), _spacing(grid, k)
-        for level in range(0, grid.levels, WIDTH):
-            energy = edges[LOWEST, k] + spacing * (float(level) + lanes(0.0, 1.0, 2.0, 3.0))
-            moves = moves_from(grid.cell, step, energy, edges[LOWEST, k + 1], edges[HIGHEST, k + 1], usual)
+        ahead, usual = _ahead(grid, k + 1, row + 1, step.rate), _write_menus(scaled, choices, grid, k, row)
+        lowest, spacing, ends = (
+            edges[LOWEST, k],
+            _spacing(grid, k),
+            (edges[LOWEST, k + 1], edges[HIGHEST, k + 1]),
+        )
+        # Most steps have the same moves as the one after. A like power is as good as the same.
+        usual = known[0] if known[0] >= usual > 0.7 * known[0] else usual
+        wanted = usual, step.rate, step.kept, lowest, spacing, ends[0], ends[1]
+        if known != wanted:
+            known = wanted
+            for block in range(len(grid.moves)):
+                energy = lowest + spacing * (float(WIDTH * block) + lanes(0.0, 1.0, 2.0, 3.0))
+                keep_moves(moves_from(grid.cell, step, energy, ends[0], ends[1], usual), grid.moves, block)
+        for block in range(len(grid.moves)):
+            moves, level = kept_moves(grid.moves, block), WIDTH * block
             best = splat(math.inf)
             for choice in range(grid.choices):
                 menu = _menu_place(grid, row, choice)

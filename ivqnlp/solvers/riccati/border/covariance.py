@@ -60,25 +60,32 @@ def _cross(border: Border, step: int, kept: int) -> None:
     registers, size, chunks = border.registers, len(border.registers) - COVARIANCE, border.registers.shape[1]
     _weigh(border, 0, step, END_SOC, 1.0)
     start_mean, start_variance = _one(registers, MEAN, 0), _one(registers, COVARIANCE, 0)
+    variances = (
+        _response(border, step, r.VARIANCES),
+        _response(border, step, r.VARIANCES + 1),
+        _response(border, step, r.VARIANCES + 2),
+        _response(border, step, r.VARIANCES + 3),
+    )
     # The first row goes last, as the others need it unchanged.
     for i in range(size - 1, -1, -1):
-        gain, with_start, stays = (
-            _one(registers, PER_START, i),
-            _one(registers, COVARIANCE, i),
-            1.0 if i else 0.0,
+        gain, with_start = _one(registers, PER_START, i), _one(registers, COVARIANCE, i)
+        loadings = (
+            _one(registers, FIRST_SOURCE, i),
+            _one(registers, FIRST_SOURCE + 1, i),
+            _one(registers, FIRST_SOURCE + 2, i),
+            _one(registers, FIRST_SOURCE + 3, i),
         )
-        spread = (
-            _one(registers, FIRST_SOURCE, i) * _response(border, step, r.VARIANCES),
-            _one(registers, FIRST_SOURCE + 1, i) * _response(border, step, r.VARIANCES + 1),
-            _one(registers, FIRST_SOURCE + 2, i) * _response(border, step, r.VARIANCES + 2),
-            _one(registers, FIRST_SOURCE + 3, i) * _response(border, step, r.VARIANCES + 3),
-        )
+        is_weighed = i == 0 or loadings[0] != 0.0 or loadings[3] != 0.0
+        stays = 1.0 if i else 0.0
         for chunk in range(chunks):
-            row = stays * get(registers, COVARIANCE + i, chunk) + gain * get(registers, COVARIANCE, chunk)
-            row *= 1.0 - _only(0, chunk)
+            row = get(registers, COVARIANCE + i, chunk)
+            if is_weighed:
+                row = stays * row + gain * get(registers, COVARIANCE, chunk)
+            if chunk == 0:
+                row *= lanes(0.0, 1.0, 1.0, 1.0)
             row += (stays * with_start + gain * start_variance) * get(registers, PER_START, chunk)
-            for n in range(r.SOURCES):
-                row += spread[n] * get(registers, FIRST_SOURCE + n, chunk)
+            for n in range(r.SOURCES if is_weighed else 0):
+                row += loadings[n] * variances[n] * get(registers, FIRST_SOURCE + n, chunk)
             put(registers, COVARIANCE + i, chunk, row)
     for chunk in range(chunks):
         gains = get(registers, PER_START, chunk)
@@ -126,17 +133,20 @@ def _observe(border: Border, register: int, item: int, kept: int) -> None:
         - read(items, item + WIDTH * b.MEAN)
     )
     write(items, item + WIDTH * b.Y_STEP, surprise * per_variance)
+    # The row's own register is cleared on the way, but its covariances only once all have been read.
     for chunk in range(registers.shape[1]):
+        others = 1.0 - _only(register, chunk)
         gains = get(registers, COVARIANCE + register, chunk) * per_variance
         put(border.record, kept, chunk, gains)
-        put(registers, MEAN, chunk, get(registers, MEAN, chunk) - surprise * gains)
-    for i in range(len(registers) - COVARIANCE):
-        if i != register:
-            with_row = _one(registers, COVARIANCE + register, i)
-            for chunk in range(registers.shape[1]):
-                row = get(registers, COVARIANCE + i, chunk) - with_row * get(border.record, kept, chunk)
-                put(registers, COVARIANCE + i, chunk, row)
-    _forget(registers, register)
+        put(registers, MEAN, chunk, (get(registers, MEAN, chunk) - surprise * gains) * others)
+        for i in range(len(registers) - COVARIANCE):
+            if i != register:
+                row = (
+                    get(registers, COVARIANCE + i, chunk) - _one(registers, COVARIANCE + register, i) * gains
+                )
+                put(registers, COVARIANCE + i, chunk, row * others)
+    for chunk in range(registers.shape[1]):
+        put(registers, COVARIANCE + register, chunk, 0.0)
 
 
 @inner
