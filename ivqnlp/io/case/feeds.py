@@ -16,6 +16,7 @@ from ivqnlp.io.case.section import Section
 from ivqnlp.io.case.site import TABLE_OPTIONS
 from ivqnlp.io.series import resample
 from ivqnlp.io.series.conversion import Conversion
+from ivqnlp.io.series.counter_signs import refuse_counter
 from ivqnlp.io.series.dated_table import DatedTable
 from ivqnlp.io.series.exporters.known import read_series_table
 from ivqnlp.io.series.opening import open_dated, value_column
@@ -160,7 +161,10 @@ class FeedReader:
             conversion = feed_conversion(name, section, table, at)
             # Only a power can be a meter's total, so no other series is suspected of it.
             counter = section.get("counter", None if quantity_of(name) == "kW" else False)
-            source = source and source.of_column(at, conversion.unit, counter)
+            if source is not None:
+                source = source.of_column(at, conversion.unit, counter)
+            elif counter is None:
+                refuse_counter(table, None, at, conversion.unit)
         return Feed(name, section, table=table, column=at, source=source, conversion=conversion)
 
     def _open(self, section: Section, *, one_channel: bool = False) -> tuple[SeriesTable, DatedTable | None]:

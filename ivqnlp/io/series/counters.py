@@ -11,6 +11,7 @@ from ivqnlp.io.series.series_table import SeriesTable
 from ivqnlp.io.series.timeline import Flaw, Timeline
 
 _HIGH_TOTAL = 20  # usual rises: more than a meter counts in one interval after a reset
+_LEAP = 500  # usual rises: more than a car's charger takes beside a home at rest
 
 
 def from_counter(table: SeriesTable, line: Timeline, column: int) -> tuple[SeriesTable, Timeline]:
@@ -41,6 +42,7 @@ def from_counter(table: SeriesTable, line: Timeline, column: int) -> tuple[Serie
         flaw(np.flatnonzero(again), "repeats the time and the reading before, so this row was left out."),
         flaw(at[1:][late], f"has a gap before this row. {spread}"),
         flaw(at[1:][reset], "falls. Took that as a reset, and counted on from 0."),
+        flaw(at[1:][_leaps(amounts, lengths)], "leaps, which was counted as energy. Check the readings."),
         flaw(at[1:][unexplained], "falls, but not to 0 as at a reset. Mend it, or set fill.", "gap"),
     )
     cells = table.cells.copy(deep=False)
@@ -70,3 +72,13 @@ def _resets(values: Floats, lengths: Ints) -> NDArray[np.bool_]:
     rates = (amounts / lengths)[amounts > 0]
     fast = 10 * np.quantile(rates, 0.75, method="lower") if len(rates) else 0.0
     return (amounts < 0) & (values[1:] >= 0) & (values[1:] <= np.minimum(fast * lengths, values[:-1] / 2))
+
+
+def _leaps(amounts: Floats, lengths: Ints) -> NDArray[np.bool_]:
+    """Rises far beyond the usual in both energy and power, as at a new meter or after a false 0."""
+    rising = amounts > 0
+    if not rising.any():
+        return rising
+    sizes = np.array([amounts, amounts / lengths])
+    usual = np.quantile(sizes[:, rising], 0.75, axis=1, method="lower", keepdims=True)
+    return np.asarray((sizes > _LEAP * usual).all(axis=0))

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ivqnlp import DataWarning, InputError
+from ivqnlp import DataWarning, InputError, read_case
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -112,3 +112,31 @@ def test_refusals(read):
         read(rows([1, 2, 3, 4], [0, 60, 120, 120]), unit="kWh", counter=True)
     with pytest.raises(InputError, match="two readings"):
         read(rows([1, "", ""]), unit="kWh", counter=True)
+
+
+@pytest.mark.parametrize("values", [LOAD.cumsum(), SUN.reshape(3, 24).cumsum(axis=1).ravel()])
+def test_a_low_total_with_no_unit_and_no_telling_name_gets_a_warning(read, values):
+    with pytest.warns(DataWarning, match="only rises"):
+        read(rows(values))
+    for amounts in (LOAD, SUN, HOURS):
+        read(rows(amounts))
+
+
+def test_a_first_reading_of_zero_hides_no_total_and_is_not_counted_in_silence(read):
+    readings = rows(np.r_[0, 12345 + LOAD[:9].cumsum()])
+    with pytest.raises(InputError, match="running total"):
+        read(readings, unit="kWh")
+    with pytest.warns(DataWarning, match="line 3: .* leaps"):
+        read(readings, unit="kWh", counter=True)
+
+
+def test_a_case_refuses_a_total_with_no_dates(tmp_path):
+    np.savetxt(tmp_path / "meter.csv", 8000 + LOAD.cumsum(), header="import [kWh]", comments="")
+    case = """version = 1
+        initial_soc = 0.5
+        battery = { chemistry = "lfp", usable_kwh = 10, max_kw = 5, round_trip_efficiency = 0.95 }
+        converter = { name = "sunny_boy_storage" }
+        forecast = { step_h = 1, buy_price = 0.3, sell_price = 0, load_kw = { file = "meter.csv" } }"""
+    (tmp_path / "case.toml").write_text(case)
+    with pytest.raises(InputError, match="running total"):
+        read_case(tmp_path / "case.toml")
