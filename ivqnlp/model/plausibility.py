@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Collection
+from weakref import WeakKeyDictionary
 
 from ivqnlp.errors import DataWarning
 from ivqnlp.model.forecast import Forecast
@@ -12,14 +13,16 @@ _MOST_TIMES_LARGER = 100.0
 _MOST_TIMES_SMALLER = 1000.0  # A large plant may have next to no load of its own.
 _LONGEST_H = 200.0  # to fill the pack through the converter; a car at a wall socket takes up to 70
 
+_confirmed: WeakKeyDictionary[Forecast, Collection[str]] = WeakKeyDictionary()
 
-def warn_of_units(
-    site: Site, forecast: Forecast, *, stated: Collection[str] = (), stacklevel: int = 2
-) -> None:
-    """Give a `DataWarning` for each size that suggests a wrong unit.
 
-    `stated` names the series whose unit the user has confirmed. `stacklevel` is as for `warnings.warn`.
-    """
+def confirm_units(forecast: Forecast, names: Collection[str]) -> None:
+    """Record the series of this forecast whose unit the user has stated, so that they draw no warning."""
+    _confirmed[forecast] = names
+
+
+def warn_of_units(site: Site, forecast: Forecast, *, stacklevel: int = 2) -> None:
+    """Give a `DataWarning` for each size that suggests a wrong unit. `stacklevel` is that of `warn`."""
     rated_kw, pack_kwh, cell = site.converter.rated_kw, site.battery.nominal_kwh, site.battery.cell
     pack_kw = pack_kwh * (cell.max_discharge_current_a or cell.max_charge_current_a) / cell.capacity_ah
     # On a day's steps, `argmax` and `item` together take a fifth of the time of `max`.
@@ -43,11 +46,11 @@ def warn_of_units(
             f"{name} reaches {kw:g} kW beside a converter of {rated_kw:g} kW. If it is in W, give it in kW, "
             "or set its unit where it is read."
             for name, kw in (("load_kw", load_kw), ("pv_kw", pv_kw))
-            if kw >= _MOST_TIMES_LARGER * rated_kw and name not in stated
+            if kw >= _MOST_TIMES_LARGER * rated_kw and name not in _confirmed.get(forecast, ())
         ]
     elif 0.0 < _MOST_TIMES_SMALLER * peak_kw <= rated_kw and load.min() >= -peak_kw:
         name = "load_kw" if load_kw > pv_kw else "pv_kw"
-        if name not in stated:
+        if name not in _confirmed.get(forecast, ()):
             doubts.append(
                 f"{name} reaches only {peak_kw:g} kW beside a converter of {rated_kw:g} kW. Check that it is "
                 "not in MW, and that the converter and the pack are not in W and Wh."

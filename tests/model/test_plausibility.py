@@ -3,14 +3,16 @@ import warnings
 import pytest
 
 import ivqnlp as iv
-from ivqnlp.model.plausibility import warn_of_units
+from ivqnlp.model.plausibility import confirm_units, warn_of_units
 
 
-def doubts(kwh=10, kw=5, rated_kw=5, load_kw=1.0, pv_kw=0.0, **options):
+def doubts(kwh=10, kw=5, rated_kw=5, load_kw=1.0, pv_kw=0.0, stated=()):
     battery = iv.Battery.from_datasheet("lfp", usable_kwh=kwh, max_kw=kw, round_trip_efficiency=0.95)
     site = iv.Site(battery, iv.converters.sunny_boy_storage(rated_kw))
+    forecast = iv.Forecast(1, [0.2, 0.3], 0.05, load_kw, pv_kw)
+    confirm_units(forecast, stated)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        warn_of_units(site, iv.Forecast(1, [0.2, 0.3], 0.05, load_kw, pv_kw), **options)
+        warn_of_units(site, forecast)
     assert all(warning.category is iv.DataWarning for warning in caught)
     return [str(warning.message) for warning in caught]
 

@@ -10,7 +10,7 @@ from ivqnlp.io.case.site import read_plant, read_site
 from ivqnlp.io.case.solve_options import read_solve_options
 from ivqnlp.model.end import End, EndCyclic, EndSoc, EndValue
 from ivqnlp.model.forecast import Forecast
-from ivqnlp.model.plausibility import warn_of_units
+from ivqnlp.model.plausibility import confirm_units, warn_of_units
 from ivqnlp.model.site import Site
 from ivqnlp.planning.settings import Settings
 
@@ -79,7 +79,8 @@ def read_case(
     forecast, actual = read_forecasts(case, step_h)
     with case.blamed():
         initial_soc = check.fraction("initial_soc", case["initial_soc"])
-    warn_of_units(site, forecast, stated=_series_with_units(case.table("forecast")), stacklevel=3)
+    confirm_units(forecast, _series_with_units(case.table("forecast")))
+    warn_of_units(site, forecast, stacklevel=3)
     return Case(
         site=site,
         forecast=forecast,

@@ -40,6 +40,14 @@ def test_the_summary_states_the_pack(write, capsys):
     assert sum("rated_kw is 4600" in warning for warning in facts["warnings"]) == 1
 
 
+def test_a_series_whose_unit_is_stated_draws_no_doubt_from_solve(write, tmp_path, capsys):
+    (tmp_path / "load.csv").write_text("load\n300\n800\n500\n600\n900\n700")
+    for unit, doubts in (("", 1), (', unit = "kW"', 0)):
+        case = re.sub("load_kw = .*", f'load_kw = {{ file = "load.csv"{unit} }}', CASE)
+        assert main(["solve", write(case), "--json"]) == 0
+        assert len(json.loads(capsys.readouterr().out)["warnings"]) == doubts
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
