@@ -79,10 +79,25 @@ class Conversion:
 
 def unit_beside(table: Table) -> str | None:
     """The unit in a column of units, if all its rows have the same."""
-    for at, name in enumerate(table.names):
-        if _UNIT_COLUMN.fullmatch(fold(name)) and len(units := set(table.sample(at))) == 1:
-            return next(filter(is_unit, units), None)
-    return None
+    units = _units_beside(table)
+    return units[0] if len(units) == 1 else None
+
+
+def _units_beside(table: Table) -> list[str]:
+    columns = (at for at, name in enumerate(table.names) if _UNIT_COLUMN.fullmatch(fold(name)))
+    return next((list(filter(is_unit, table.text(at).unique())) for at in columns), [])
+
+
+def _warn_of_other_units(table: Table, column: int, unit: str | None) -> None:
+    """Say if a column of units has several, or contradicts the `unit` that is asked for."""
+    said = {parse_unit(text): text for text in _units_beside(table)}
+    if unit is not None:  # A unit of another quantity belongs to another column.
+        asked = parse_unit(unit)
+        said = {own: text for own, text in said.items() if own.quantity == asked.quantity and own != asked}
+    if len(said) > (unit is None):
+        taken = "with no conversion" if unit is None else f"in {unit}"
+        listing = " and ".join(said.values())
+        table.warn(0, f"a column of units says {listing}, but all of {table.label(column)} was read {taken}.")
 
 
 def header_unit(
@@ -91,6 +106,7 @@ def header_unit(
     """The user's `unit`, or else the one `named` in the header. `scaled` says that the user gave a factor."""
     named = named or unit_in_name(table.names[column])
     if named is None:
+        _warn_of_other_units(table, column, unit)
         return unit
     where = f"{table.source}: {table.label(column)}"
     if unit is None and scaled and parse_unit(named).factor != 1.0:

@@ -52,8 +52,7 @@ def open_dated(
         return None
     if table.marks_end:
         times = dataclasses.replace(times, marks_end=True)
-    marks_end = times.marks_end if stamps is None else stamps == "end" and times.ends is None
-    table, times, copies = into_year(table, times, year, zone, marks_end)
+    table, times, copies = into_year(table, times, year, zone, stamps)
     line = build_timeline(table, times, zone, stamps)
     if len(copies):
         inside = np.isin(line.rows, copies)

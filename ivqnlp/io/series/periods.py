@@ -20,6 +20,7 @@ PERIOD_NAME = re.compile(
 )
 _MINUTE_NAME = re.compile(r"minutes?|min")
 _HALF_HOUR_NAME = re.compile(r"settlement ?period|trading ?period|half ?hour|^(sp|tp|hh)$")
+_QUARTER_NAME = re.compile(r"quarter|viertelstunde|kwartier")
 _PER_HOUR = (1, 2, 4, 6, 12)
 
 
@@ -94,6 +95,8 @@ def _day_period(table: Table, column: int, count: float) -> int:
     """The length of a period, from the highest number that a day of 23 to 25 hours reaches."""
     if _HALF_HOUR_NAME.search(words(table, column)) and count <= 50:
         return 30 * clock.MINUTE
+    if _QUARTER_NAME.search(words(table, column)) and count <= 100:
+        return 15 * clock.MINUTE
     for per_hour in _PER_HOUR:
         if count / per_hour in (23, 24, 25):
             return clock.HOUR // per_hour

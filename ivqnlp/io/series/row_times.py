@@ -47,6 +47,10 @@ class RowTimes:
     numbered: Numbering | None = None
     has_year: bool = True
 
+    def are_ends(self, stamps: str | None) -> bool:
+        """Whether the stamps mark the ends of their intervals, given the user's option `stamps`."""
+        return self.marks_end if stamps is None else stamps == "end" and self.ends is None
+
     def moved(self, rows: Ints, by: Ints) -> "RowTimes":
         """The times of `rows`, each later `by` its own whole days."""
         numbered = self.numbered

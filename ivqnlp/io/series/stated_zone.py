@@ -19,6 +19,8 @@ _STATEMENT = re.compile(
     r"(?: ?\(\w+\))?[\s:=,;|\"']*(.*)",
     re.I,
 )
+_ZONE_WORD = re.compile(r"time[ _-]?zone|zeitzone|tijdzone|fuseau|tz", re.I)  # "Dates in" may give a format.
+_LOCAL = re.compile(r"lo[ck]a+l|orts", re.I)
 _PLACE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[\w/+-]+")
 _ASSUMED_YEAR = 2024  # in which a zone's standard time is looked up
 
@@ -27,17 +29,23 @@ def stated_zone(table: Table, time_columns: tuple[int, ...], asked: tzinfo | Non
     """`asked` is the user's zone. It settles names that stand for a fixed offset or for the local clock."""
     if zone := _in_words(" ".join(table.names[at] for at in time_columns)):
         return zone
-    for line in (*_paired(table), *table.preamble):
-        statement = _STATEMENT.search(line)
-        if statement and (zone := _in_statement(table, statement[1].strip(" \t,;|\"'."), asked)):
+    unknown = []
+    for statement in filter(None, map(_STATEMENT.search, (*_paired(table), *table.preamble))):
+        text = statement[1].strip(" \t,;|\"'.")
+        if zone := _in_statement(table, text, asked):
             return zone
+        if text and _ZONE_WORD.match(statement[0]) and not _LOCAL.search(text):
+            unknown.append(text)
     # A title may name the zone in passing. Beside a time, it is only the zone of that time.
     titles = (line for line in table.preamble if not re.search(r"\d:\d\d(?<![-+]\d\d:\d\d)", line))
     named = (
         re.search(r"[\[(](?:in )?(UTC(?: ?[-+][\d:]+)?|\w+/\w+)[\])]\W*$|\bin (UTC)\W*$", line)
         for line in titles
     )
-    return next(filter(None, (_in_words(name[1] or name[2]) for name in named if name)), None)
+    zone = next(filter(None, (_in_words(name[1] or name[2]) for name in named if name)), None)
+    if zone is None and asked is not None and unknown:
+        table.warn(0, f"the file's zone, {unknown[0]!r}, is not one that we know. Took its times as {asked}.")
+    return zone
 
 
 def _paired(table: Table) -> Iterator[str]:

@@ -67,7 +67,7 @@ def find_times(
         length = np.rint(table.numbers(lengths[0]).clip(0, 1e6) * clock.HOUR).astype(np.int64)
         times = dataclasses.replace(times, ends=times.stamps.local + length)
     every = (*times.columns, *(at for at in range(len(table.names)) if holds(table, at, is_stamp)))
-    stated = stated_zone(table, times.columns, zone)
+    stated = stated_zone(table, times.columns, zone if np.isnan(times.stamps.offset).any() else None)
     return dataclasses.replace(times, columns=every, zone=stated, has_year=has_year and times.has_year)
 
 

@@ -57,7 +57,7 @@ class Timeline(NamedTuple):
 
 def build_timeline(table: SeriesTable, times: RowTimes, zone: tzinfo | None, stamps: str | None) -> Timeline:
     """Place the rows in time. `zone` is the user's: it reads stamps that the file does not place itself."""
-    marks_end = times.marks_end if stamps is None else stamps == "end" and times.ends is None
+    marks_end = times.are_ends(stamps)
     rows = np.arange(len(table))
     if 2 * (np.diff(times.stamps.local) < 0).sum() > len(rows) - 1:
         rows = rows[::-1]

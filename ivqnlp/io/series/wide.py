@@ -1,11 +1,15 @@
 """Tables with a row for each day and a column for each interval."""
 
 import dataclasses
+import math
 import re
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 
+from ivqnlp.io.series.column_names import words
+from ivqnlp.io.series.market_hours import HOUR_NAME
 from ivqnlp.io.series.series_table import SeriesTable
 from ivqnlp.io.tables.numerals import MISSING
 from ivqnlp.io.tables.table import fold
@@ -18,6 +22,7 @@ _CLOCK_LABEL = re.compile(
 _NUMBER_LABEL = re.compile(r"(?P<before>\D*)(?P<time>\d{1,3})\D*")
 _HOUR_WORD = re.compile(r"\b(h|he|hr|hour|stunde|ora|hora|heure|uur)\b")
 _FEWEST_CLOCKS, _FEWEST_NUMBERS = 6, 23
+_SHORTEST_DAY = Fraction(23, 25)  # as a share of the longest
 
 
 def from_wide(table: SeriesTable, *, may_be_numbered: bool) -> SeriesTable:
@@ -48,11 +53,21 @@ def from_wide(table: SeriesTable, *, may_be_numbered: bool) -> SeriesTable:
         labels=tuple(range(len(others))),
         stacked=(),
     )
-    if labels is clocks:
+    return long if labels is clocks else _without_spare_cells(long, len(labels))
+
+
+def _without_spare_cells(long: SeriesTable, width: int) -> SeriesTable:
+    """Numbered columns make room for the longest day, and the other days leave some empty."""
+    filled = ~long.text(len(long.names) - 1).str.lower().isin(MISSING).to_numpy().reshape(-1, width)
+    shortest = _SHORTEST_DAY * width
+    # The highest number gives the length of a period, so the cells of a day's end must not all go.
+    if not filled[:, math.ceil(shortest) - 1 :].any():
         return long
-    # Numbered columns make room for the longest day, and the other days leave them empty.
-    filled = ~long.text(len(others) + 1).str.lower().isin(MISSING).to_numpy()
-    return long.take(filled) if filled.any() else long
+    # Empty cells within the file show as a gap, but those at either end would only shorten the series.
+    for day in {0, len(filled) - 1}:
+        if filled[day].sum() < shortest:
+            long.warn(day * width, f"this day has values in only {filled[day].sum()} of {width} columns.")
+    return long.take(filled.ravel())
 
 
 def _labelled(table: SeriesTable, pattern: re.Pattern[str]) -> dict[int, re.Match[str]]:
@@ -72,6 +87,8 @@ def _numbered(table: SeriesTable) -> dict[int, re.Match[str]]:
 
 
 def _tells_time_of_day(table: SeriesTable, column: int) -> bool:
-    clocks = (re.search(r"\d:\d\d[\d:]*|^\d{10,}$", cell) for cell in table.sample(column))
-    named = re.fullmatch(r"hour|minute|period|interval", fold(table.names[column]))
+    clocks = (
+        re.search(r"\d:\d\d[\d:]*|^\d{10,}$|(?<=^\d{5})[.,]\d+$", cell) for cell in table.sample(column)
+    )
+    named = re.fullmatch(f"{HOUR_NAME.pattern}|minute|period|interval", words(table, column))
     return bool(named) or len({clock[0] for clock in clocks if clock}) > 1

@@ -12,14 +12,18 @@ from ivqnlp.errors import InputError
 from ivqnlp.io import clock
 from ivqnlp.io.series.row_times import RowTimes
 from ivqnlp.io.series.series_table import SeriesTable
+from ivqnlp.io.series.timeline import build_timeline
+from ivqnlp.io.tables.stamps import Stamps
 
 _FEBRUARY_28, _LEAP_DAY, _MARCH_1 = 228, 229, 301  # as MMDD
+_FURTHEST_EAST = 14 * clock.HOUR
 
 
 def into_year(
-    table: SeriesTable, times: RowTimes, year: int | None, zone: tzinfo | None, marks_end: bool
+    table: SeriesTable, times: RowTimes, year: int | None, zone: tzinfo | None, stamps: str | None
 ) -> tuple[SeriesTable, RowTimes, Ints]:
     """The rows with their dates in `year`, and which of them are copies that make up a leap day."""
+    marks_end = times.are_ends(stamps)
     days = (
         times.numbered.days if times.numbered else (times.stamps.local - marks_end) // clock.DAY * clock.DAY
     )
@@ -38,7 +42,7 @@ def into_year(
     if typical:
         years = np.full(len(years), year)
     elif times.has_year:
-        years = years + year - years.min()
+        years = years + year - _first_year(times.stamps.local, years)
     else:
         years = year + np.r_[0, np.cumsum((mmdd[:-1] // 100 == 12) & (mmdd[1:] // 100 == 1))]
     if (typical or not times.has_year) and times.zone is None and zone is not None:
@@ -47,6 +51,11 @@ def into_year(
     homeless = (mmdd == _LEAP_DAY) & ~leap
     shift = (_dates(years, np.where(homeless, _MARCH_1, mmdd)) - days[begins])[run]
     rows = np.flatnonzero(~homeless[run])
+    if times.has_year and not typical and shift.any() and np.isnan(times.stamps.offset).any():
+        both = np.unique(np.r_[days[begins], (days + shift)[begins]])
+        if clock.changing_days(both, times.zone or zone):
+            times, placed = _with_offsets(table, times, zone, stamps)
+            rows = np.intersect1d(rows, placed)
     if not len(rows):
         raise InputError(f"{table.source} holds only 29 February. Set year to a leap year.")
     if homeless.any():
@@ -63,6 +72,13 @@ def into_year(
     return table.take(rows), times.moved(rows, by), np.flatnonzero(by != shift[rows])
 
 
+def _first_year(local: Ints, years: Ints) -> int:
+    """East of Greenwich, a year that is written in UTC begins with the last hours of the year before."""
+    if np.ptp(local) < clock.DAY:
+        return int(years.min())
+    return clock.from_instant(local.min() + _FURTHEST_EAST, None).year
+
+
 def _is_typical(years: Ints, mmdd: Ints) -> bool:
     """Whether each month is of one year, and some month's last day is followed by a first of another year."""
     months = np.unique(mmdd // 100 * 10_000 + years)
@@ -74,6 +90,20 @@ def _is_typical(years: Ints, mmdd: Ints) -> bool:
     # Twelve months from July to June also jump once, by a year, but they pass New Year in the file's order.
     passes_new_year = (np.abs(np.diff(mmdd // 100)) == 11).any() and np.ptp(years) == 1
     return bool(jumps.any()) and not (passes_new_year and jumps[jumps != 0].tolist() == [-1])
+
+
+def _with_offsets(
+    table: SeriesTable, times: RowTimes, zone: tzinfo | None, stamps: str | None
+) -> tuple[RowTimes, Ints]:
+    """The times with the UTC offsets of their own year, and the rows that have one.
+
+    The clock changes on other dates each year, so on the clock a moved file would lack one hour and repeat
+    another.
+    """
+    line, local = build_timeline(table, times, zone, stamps), times.stamps.local
+    offset = np.zeros(len(local))
+    offset[line.rows] = local[line.rows] - (line.end if times.are_ends(stamps) else line.start)
+    return dataclasses.replace(times, stamps=Stamps(local, offset), numbered=None), line.rows
 
 
 def _in_standard_time(table: SeriesTable, times: RowTimes, zone: tzinfo, dates: Ints) -> RowTimes:

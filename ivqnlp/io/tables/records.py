@@ -12,6 +12,7 @@ import pandas as pd
 from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
 from ivqnlp.io.tables.dialect import is_stamp, is_value
+from ivqnlp.io.tables.numerals import is_number
 from ivqnlp.io.tables.table import Table
 
 Record = dict[str, Any]
@@ -99,6 +100,8 @@ def _choose(source: str, lists: dict[str, list[Part]], sheet: str | None) -> str
         check.reject_unknown(source, [sheet], lists, "list")
         return sheet
     filled = [path for path, parts in lists.items() if any(any(records) for _, records in parts)]
+    # Records that hold only a date and a list, such as days with their hours, are no table themselves.
+    filled = [path for path in filled if any(map(_has_number, lists[path]))] or filled
     timed = [path for path in filled if any(map(_is_time, lists[path][0][1][0].values()))] or filled
     # A list that only wraps another is not a rival to it.
     timed = [path for path in timed if not any(_is_below(other, path) for other in timed)]
@@ -107,6 +110,10 @@ def _choose(source: str, lists: dict[str, list[Part]], sheet: str | None) -> str
     if len(timed) > 1:
         raise InputError(f"{source} has the lists {', '.join(map(repr, timed[:30]))}. Set sheet to one.")
     return timed[0]
+
+
+def _has_number(part: Part) -> bool:
+    return any(is_number(str(value)) for record in part[1] for value in record.values())
 
 
 def _is_below(path: str, other: str) -> bool:

@@ -24,8 +24,23 @@ def split_cells(cells: list[str], mark: re.Pattern[str], absent: str) -> tuple[S
         block = _block(cells)
         if block is not None and (block[:, slice(*match.span())] == block[0, slice(*match.span())]).all():
             return _of_block(block[:, : match.start()]), _of_block(block[:, match.end() :])
+        if (cut := _cut_at_text(cells, mark, match[0])) is not None:
+            return cut
     halves = [(*mark.split(cell, 1), absent) for cell in cells]
     return _of_list([half[0] for half in halves]), _of_list([half[1] for half in halves])
+
+
+def _cut_at_text(cells: list[str], mark: re.Pattern[str], text: str) -> tuple[Spellings, Spellings] | None:
+    """Cut at the first `text`, which is faster than a search. None if `mark` cuts some cell elsewhere."""
+    places = [cell.find(text) for cell in cells]
+    if min(places) < 0:
+        return None
+    before = _of_list([cell[:at] for cell, at in zip(cells, places, strict=True)])
+    after = _of_list([cell[at + len(text) :] for cell, at in zip(cells, places, strict=True)])
+    # Each distinct half is tried once, beside the other half of the first cell.
+    pairs = [(half, after.distinct[0]) for half in before.distinct]
+    pairs += [(before.distinct[0], half) for half in after.distinct]
+    return (before, after) if all(tuple(mark.split(text.join(pair), 1)) == pair for pair in pairs) else None
 
 
 def _block(cells: list[str]) -> NDArray[np.uint8] | None:
@@ -45,9 +60,8 @@ def _of_block(block: NDArray[np.uint8]) -> Spellings:
         own, distinct = pd.factorize(words)
         codes = own if codes is None else pd.factorize(codes * len(distinct) + own)[0]
     assert codes is not None
-    firsts = np.flatnonzero(
-        np.diff(np.maximum.accumulate(codes), prepend=-1)
-    )  # codes count up as they appear
+    # Codes count up as they first appear.
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
     return Spellings(codes, [row.tobytes().decode() for row in block[firsts]])
 
 
