@@ -69,8 +69,9 @@ def read_power_schedule(
 
     def read(at: int, unit: str | None) -> tuple[Ints, Floats]:
         conversion = Conversion(unit=header_unit(table, at, unit))
-        if conversion.measure.is_price:
-            raise InputError(f"{table.source}: {table.label(at)} is a price. Set column to the power.")
+        if conversion.measure.quantity != "kW":
+            kind = "a price" if conversion.measure.is_price else "in percent"
+            raise InputError(f"{table.source}: {table.label(at)} is {kind}. Set column to the power.")
         if source is not None:
             edges, values = source.of_column(at, None, False).intervals(
                 at, (None, None), conversion, fill=fill
