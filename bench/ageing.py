@@ -74,6 +74,12 @@ def measured_table(data: Path) -> str:
     return f"{table}\n\nWithout ageing, that energy is {100 * later_energy_error(new, data):+.1f} %."
 
 
+def american_times(days: int) -> list[str]:
+    """Every second of these days of January. Such stamps vary in width, and so are the slowest to read."""
+    clocks = pd.date_range("2024", periods=86400, freq="s").strftime("%I:%M:%S %p").str.lstrip("0").tolist()
+    return [f"1/{day + 1}/2024 {clock}" for day in range(days) for clock in clocks]
+
+
 def speed_table() -> str:
     cell = iv.cells.lg_m50()
     log = daily_log(cell.aged(capacity_factor=0.85, resistance_factor=1.4), days=31, step_s=1.0)
@@ -81,10 +87,16 @@ def speed_table() -> str:
     stamps = np.datetime_as_string(np.datetime64("2024-01-01T00:00:00") + log[:, 0].astype("m8[s]"))
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        plain, dated = Path(folder, "plain.csv"), Path(folder, "dated.csv")
+        plain, dated, american = (Path(folder, f"{name}.csv") for name in ("plain", "dated", "american"))
         frame.to_csv(plain, index=False)
         frame.drop(columns="time_s").assign(timestamp=stamps).to_csv(dated, index=False)
-        for name, source in (("An array", log), ("CSV with seconds", plain), ("CSV with ISO times", dated)):
+        frame.drop(columns="time_s").assign(timestamp=american_times(31)).to_csv(american, index=False)
+        files = {
+            "CSV with seconds": plain,
+            "CSV with ISO times": dated,
+            "CSV with 1/2/2024 3:04:05 PM": american,
+        }
+        for name, source in ({"An array": log} | files).items():
             seconds, found = timed(lambda source=source: iv.fit_ageing(cell, source))
             rows.append(
                 [name, f"{seconds:.1f}", f"{found.capacity_factor:.3f}", f"{found.resistance_factor:.2f}"]

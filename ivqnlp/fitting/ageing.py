@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _MOST_UNCERTAIN = {CAPACITY: 0.05, RESISTANCE: 0.25}
 _WORST_ERROR = 0.025  # of the nominal voltage, as RMS; beyond it, the log is not one of this cell
 _RIVAL_CAPACITY = 1.25  # The fit is repeated with the capacity this many times larger and smaller.
+_NEAR_EMPTY = 1.15  # A discharge to this many times the lower voltage limit has passed the knee.
 _ERROR_KNOTS = np.linspace(0.0, 1.0, 11)  # The surface's errors are independent at SOCs this far apart.
 _DROP_ERROR = 0.1  # the share by which the new cell's drop may be off at each of those SOCs
 
@@ -108,6 +109,11 @@ def estimate_ageing(cell: Cell, records: list[Record], sign_is_known: bool) -> A
                 "of the cell's charge, and other capacities explain its voltage as well. Log a cycle from "
                 "a rest at full to nearly empty."
             )
+        elif not _reaches_empty(model):
+            notes.append(
+                "The log has no discharge to the lower voltage limit. An old cell's voltage falls early "
+                "there, so the capacity that it delivers may be lower than this by more than the uncertainty."
+            )
         if not known[RESISTANCE]:
             notes.append(
                 "The log cannot tell the resistance: the drop under load is too small, or too steady, to "
@@ -130,7 +136,7 @@ def estimate_ageing(cell: Cell, records: list[Record], sign_is_known: bool) -> A
 
 def _best_fit(cell: Cell, readings: list[Usage]) -> tuple[AgeingModel, Fit]:
     models = [AgeingModel(cell, usage) for usage in readings]
-    fits = [(model, model.refined(model.searched()[1])) for model in models]
+    fits = [(model, model.refined(model.searched())) for model in models]
     return min(fits, key=lambda each: each[1].rms_v)
 
 
@@ -168,10 +174,15 @@ def _smooth_error_v(model: AgeingModel, fit: Fit) -> float:
     return float(np.sqrt(np.mean(smooth_v**2) + model.usual_error_v**2))
 
 
+def _reaches_empty(model: AgeingModel) -> bool:
+    discharging_v = model.usage.voltage_v[model.usage.current_a > 0.0]
+    return bool((discharging_v < _NEAR_EMPTY * model.cell.min_voltage_v).any())
+
+
 def _has_rival(model: AgeingModel, fit: Fit) -> bool:
     """Whether a quite different capacity fits nearly as well, which the slopes at the fit cannot show."""
     for ratio in (1.0 / _RIVAL_CAPACITY, _RIVAL_CAPACITY):
-        start = model.searched(np.exp(fit.unknowns[CAPACITY : CAPACITY + 1]) * ratio)[1]
+        start = model.searched(np.exp(fit.unknowns[CAPACITY : CAPACITY + 1]) * ratio)
         rival = model.refined(start, hold_capacity=True)
         if rival.rms_v**2 < fit.rms_v**2 + _smooth_error_v(model, fit) ** 2 / 2:
             return True

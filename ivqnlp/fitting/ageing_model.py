@@ -129,8 +129,8 @@ class AgeingModel:
         )
         return Fit(whole(result.x), self.error_v(whole(result.x)))
 
-    def searched(self, capacities: Floats = _SEARCHED_CAPACITIES) -> tuple[float, Floats]:
-        """The least mean squared error, and its unknowns, on a grid of capacities and starting SOCs.
+    def searched(self, capacities: Floats = _SEARCHED_CAPACITIES) -> Floats:
+        """The unknowns with the least squared error on a grid of capacities and starting SOCs.
 
         A flat curve has many local fits, among which `refined` alone would take the nearest.
         """
@@ -154,7 +154,7 @@ class AgeingModel:
                 if (error := errors.min(axis=0).sum() / len(drawn)) < best[0]:
                     start = starts[errors.argmin(axis=0), np.arange(self.windows)]
                     best = error, np.r_[np.log([capacity, resistance]), _EXPECTED[PROMPT:], start]
-        return best
+        return best[1]
 
 
 def _rests_near_full(cell: Cell, usage: Usage) -> tuple[Ints, Floats]:

@@ -104,8 +104,9 @@ def _without_dropouts(record: Record, cell: Cell, source: str, lines: Ints) -> R
         return record
     first = int(possible.argmin())
     found = (
-        f"{source}: {(~possible).sum()} of {len(possible)} rows from line {lines[first]} on, are impossible. "
-        f"That one gives a cell {abs(record.current_a[first]):.4g} A and {record.voltage_v[first]:.4g} V."
+        f"{source}: {(~possible).sum()} of {len(possible)} rows are impossible. The first, line "
+        f"{lines[first]}, gives a cell {abs(record.current_a[first]):.4g} A and "
+        f"{record.voltage_v[first]:.4g} V."
     )
     if possible.mean() < 1.0 - _MOST_DROPOUTS:
         raise InputError(f"{found} Check current_unit and the number in parallel, or remove those rows.")

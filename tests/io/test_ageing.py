@@ -24,7 +24,7 @@ def assert_found(ageing):
 def test_the_factors_of_a_synthetic_cell_are_found_with_either_sign(log):
     ageing = iv.fit_ageing(NMC, log)
     assert_found(ageing)
-    assert ageing.notes == ()
+    assert not any("cannot tell" in note for note in ageing.notes)
     assert ageing.cell.capacity_ah == pytest.approx(0.85 * NMC.capacity_ah, rel=0.01)
     assert_found(iv.fit_ageing(NMC, log * [1, -1, 1]))
     assert_found(iv.fit_ageing(NMC, log * [1, -1, 1], discharge_sign="negative"))
@@ -111,7 +111,7 @@ def test_a_long_log_says_that_only_its_deepest_days_were_fitted():
 def test_a_loggers_dropouts_are_left_out_with_a_warning(log):
     flawed = log.copy()
     flawed[[1200, 2200], 2], flawed[1300, 1] = 0.0, 65535.0
-    with pytest.warns(iv.DataWarning, match="3 of 5760 rows from line 1200 on"):
+    with pytest.warns(iv.DataWarning, match="3 of 5760 rows .* line 1200,"):
         assert_found(iv.fit_ageing(NMC, flawed))
 
 
@@ -139,6 +139,12 @@ def test_the_aged_panasonic_predicts_a_later_discharge(measured, given):
     log = {"discharge": files[0], "cycle": aged_cycle(measured), "two files": files}[given]
     found = iv.fit_ageing(new, log, **UNITS)
     assert abs(later_energy_error(found.cell, measured)) < 0.05 < 0.15 < later_energy_error(new, measured)
+    assert found.notes == ()
+
+
+def test_a_charge_alone_says_that_it_may_overstate_the_capacity(measured):
+    found = iv.fit_ageing(new_panasonic(measured), panasonic(measured, AGED[1]), **UNITS)
+    assert "no discharge to the lower voltage limit" in found.notes[0]
 
 
 def test_the_middle_of_a_measured_lfp_drive_cycle_gives_no_capacity(measured):
