@@ -1,7 +1,7 @@
 """Home storage inverters, fitted to measurements by HTW Berlin. scripts/fit_converters.py writes their file.
 
-For each, another `rated_kw` scales every power and loss but `sleep_kw` and `min_kw`, which are those of
-`Converter`. `sleep_kw=None` keeps it always on.
+Another `rated_kw` scales an inverter's loss curve. `sleep_kw` and `min_kw` mean what they do in `Converter`,
+and are not scaled. `sleep_kw=None` keeps the inverter always on.
 """
 
 import dataclasses
