@@ -85,6 +85,8 @@ def test_no_private_name_is_imported():
 @pytest.mark.parametrize("package", LAYERS)
 def test_private_attributes_are_used_only_in_their_own_package(package):
     trees = {module: tree for module, tree in TREES.items() if layer(module) == package}
+    # Its whole job is to work on the insides of Numba.
+    trees = {module: tree for module, tree in trees.items() if "._support.compiler." not in module}
     own = (
         {name for tree in trees.values() for name in defined_names(tree)} | FOREIGN_PRIVATE_NAMES | INHERITED
     )

@@ -17,6 +17,7 @@ from numba.core.imputils import impl_ret_borrowed
 from numba.extending import overload, register_jitable
 
 from ivqnlp._support.arrays import Floats
+from ivqnlp._support.compiler.pipeline import Callee, EntryPoint
 from ivqnlp._support.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,15 +29,30 @@ CHECKED = os.environ.get("IVQNLP_CHECKED") == "1"
 _SMALL_ARRAY = 100_000
 # No fastmath. All of it would remove the checks for NaN, and even fused multiply-adds alone made freshly
 # compiled and cached code differ in the last bit.
-_OPTIONS: Any = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True, "boundscheck": CHECKED}
+_OPTIONS: Any = {
+    "error_model": "numpy",
+    "fastmath": False,
+    "no_cfunc_wrapper": True,
+    "boundscheck": CHECKED,
+    "pipeline_class": Callee,
+}
 INLINE_OPTIONS: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
 
 
 def kernel(function: Function, *, nogil: bool = True) -> Function:
     """Compile an entry point: cached on disk, with the GIL released."""
-    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return cast(Function, _refuse_to_run)
+    dispatcher = numba.njit(nogil=nogil, **_OPTIONS | {"pipeline_class": EntryPoint})(function)
     dispatcher._cache = KernelCache(function, "checked" if CHECKED else "fast")
     return cast(Function, dispatcher)
+
+
+def _refuse_to_run(*_args: Any, **_keywords: Any) -> None:
+    raise RuntimeError(
+        "ivqnlp cannot run with Numba's compiler switched off, as its kernels use SIMD types that Python "
+        "lacks. Unset NUMBA_DISABLE_JIT."
+    )
 
 
 def hot_kernel(function: Function, *, nogil: bool = False) -> Function:
@@ -47,7 +63,7 @@ def hot_kernel(function: Function, *, nogil: bool = False) -> Function:
     under threads getting it back takes longer than a short kernel.
     """
     dispatcher: Any = kernel(function, nogil=nogil)
-    compiled = None
+    compiled = dispatcher if dispatcher is _refuse_to_run else None
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
@@ -67,7 +83,7 @@ def hot_kernel(function: Function, *, nogil: bool = False) -> Function:
         return call(*args)
 
     chosen = checked_call if CHECKED else call
-    overload(chosen, jit_options=_OPTIONS, strict=False)(lambda *_kinds: lambda *args: dispatcher(*args))
+    overload(chosen, jit_options=_OPTIONS, strict=False)(lambda *_kinds: function)
     return cast(Function, chosen)
 
 

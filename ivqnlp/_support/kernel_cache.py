@@ -20,6 +20,7 @@ import numba
 import numpy as np
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
 from numba.misc.appdirs import user_cache_dir
 
 from ivqnlp._support.sources import source_digest
@@ -38,7 +39,8 @@ class KernelCache(NullCache):
         sources = source_digest(self._function.__module__)
         if sources is None:
             return None
-        context.refresh()
+        # Numba's own cache loads all its implementations here, and SciPy. Only a compile needs those.
+        rtsys.initialize(context)
         for path in self._paths(signature, context.codegen()):
             with contextlib.suppress(OSError):
                 stored = path.read_bytes()

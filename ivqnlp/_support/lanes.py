@@ -15,6 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, overload, register_model, type_callable
 
+from ivqnlp._support.compiler.structs import array_field
 from ivqnlp._support.jit import CHECKED, INLINE_OPTIONS, Function, inline, intrinsic
 
 WIDTH = 4
@@ -112,12 +113,12 @@ def lane(_context: Any, vector: Any, n: Any) -> Any:
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
     """The address of array[row, column], for a C-contiguous array of floats or of Lanes."""
-    view = context.make_array(kind)(context, builder, array)
+    field = functools.partial(array_field, context, builder, kind, array)
     if CHECKED:
         for axis, index in enumerate((row, column)):
-            cgutils.do_boundscheck(context, builder, index, builder.extract_value(view.shape, axis))
-    position = builder.add(builder.mul(row, builder.extract_value(view.shape, 1)), column)
-    data = builder.bitcast(view.data, _VECTOR.as_pointer()) if kind.ndim == 3 else view.data
+            cgutils.do_boundscheck(context, builder, index, builder.extract_value(field("shape"), axis))
+    position = builder.add(builder.mul(row, builder.extract_value(field("shape"), 1)), column)
+    data = builder.bitcast(field("data"), _VECTOR.as_pointer()) if kind.ndim == 3 else field("data")
     return builder.gep(data, [position], inbounds=True)
 
 
@@ -143,10 +144,10 @@ def put(_context: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 def _flat_address(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
-    view = context.make_array(kind)(context, builder, array)
+    field = functools.partial(array_field, context, builder, kind, array)
     if CHECKED:
-        cgutils.do_boundscheck(context, builder, place, view.nitems)
-    return builder.gep(view.data, [place], inbounds=True)
+        cgutils.do_boundscheck(context, builder, place, field("nitems"))
+    return builder.gep(field("data"), [place], inbounds=True)
 
 
 @intrinsic
@@ -174,11 +175,11 @@ def gather(_context: Any, array: Any, rows: Any) -> Any:
     """See the array as rows of four floats, read one row for each lane, and return the four columns."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        view = context.make_array(array)(context, builder, values[0])
+        field = functools.partial(array_field, context, builder, array, values[0])
         indices = cgutils.unpack_tuple(builder, values[1])
         for index in indices if CHECKED else ():
-            cgutils.do_boundscheck(context, builder, index, builder.udiv(view.nitems, index.type(WIDTH)))
-        data = builder.bitcast(view.data, _VECTOR.as_pointer())
+            cgutils.do_boundscheck(context, builder, index, builder.udiv(field("nitems"), index.type(WIDTH)))
+        data = builder.bitcast(field("data"), _VECTOR.as_pointer())
         a, b, c, d = (builder.load(builder.gep(data, [index]), align=8) for index in indices)
         shuffled = functools.partial(_shuffled, builder)
         pairs = [(shuffled(a, c, half), shuffled(b, d, half)) for half in ([0, 1, 4, 5], [2, 3, 6, 7])]

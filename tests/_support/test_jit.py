@@ -151,3 +151,33 @@ def test_lanes_give_what_floats_give():
         np.testing.assert_allclose(
             blocks[1:, :, n], surface_and_integral_at(table, *blocks[0, :2, n]), atol=1e-12
         )
+
+
+def test_a_switched_off_compiler_is_named():
+    code = (
+        "import ivqnlp as iv, pytest\n"
+        "site = iv.Site(iv.Battery(iv.cells.nissan_leaf_2013(), 96, 2), iv.converters.sunny_boy_storage())\n"
+        "iv.solve(site, iv.Forecast(1.0, [1, 2], 0), initial_soc=0.5)"
+    )
+    with pytest.raises(AssertionError, match=r"RuntimeError: .* Unset NUMBA_DISABLE_JIT"):
+        python(code, NUMBA_DISABLE_JIT="1")
+
+
+SHARED = """
+import numpy as np
+from ivqnlp._support.jit import hot_kernel
+
+@hot_kernel
+def ramp(count):
+    return np.arange(count) / 3.0
+
+@hot_kernel
+def answer(count):
+    return ramp(count)[-1]
+"""
+
+
+def test_a_kernel_that_another_contains_gives_the_same_bits_fresh_and_cached(toy):
+    (toy / "main.py").write_text(SHARED)
+    code = "from ivqnlp.toy.main import *; print(answer(3), ramp(3).tolist())"
+    assert [ask(toy, code), ask(toy, code)] == [f"{2 / 3} {[0.0, 1 / 3, 2 / 3]}"] * 2

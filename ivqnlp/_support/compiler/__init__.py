@@ -1,0 +1,1 @@
+"""A shorter way through Numba's compiler. It rests on Numba's internals, and `pipeline` can do without it."""
