@@ -8,13 +8,14 @@ import collections
 import operator
 from typing import Any
 
-from numba import types
+import numba
 from numba.core import cgutils, ir, lowering
 from numba.np.arrayobj import load_item, store_item
 
 from ivqnlp._support.compiler.inference import RememberingContext
 from ivqnlp._support.compiler.structs import FoldingBuilder, array_field, drop_unused_structs
 
+types: Any = numba.types
 _NumbaLower: Any = lowering.Lower
 _ARITHMETIC = {operator.add, operator.sub, operator.mul, operator.truediv}
 _COMPARISONS = {operator.lt, operator.le, operator.gt, operator.ge}
