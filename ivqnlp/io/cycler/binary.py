@@ -48,12 +48,12 @@ def _format(path: Any, content: bytes) -> _Format | None:
         return _Format("a BioLogic mpr file", "galvani.BioLogic", "export it from EC-Lab as text", _biologic)
     if content.startswith(b"NEWARE") and b"\0" in content[:1024]:
         return _Format("a Neware nda file", "NewareNDA", _FROM_BTSDA, _neware)
-    if _is_ndax(path, content):
+    if is_ndax(path, content):
         return _Format("a Neware ndax file", "NewareNDA", _FROM_BTSDA, _neware)
     return None
 
 
-def _is_ndax(path: Any, content: bytes) -> bool:
+def is_ndax(path: Any, content: bytes) -> bool:
     if not content.startswith(b"PK"):
         return False
     try:
@@ -71,9 +71,8 @@ def _is_ndax(path: Any, content: bytes) -> bool:
 
 def _neware(module: Any, content: bytes) -> pd.DataFrame:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        copy = Path(
-            folder, "test.ndax" if content.startswith(b"PK") else "test.nda"
-        )  # It goes by the suffix.
+        # The reader tells the two formats apart by the suffix.
+        copy = Path(folder, "test.ndax" if content.startswith(b"PK") else "test.nda")
         copy.write_bytes(content)
         records = module.read(str(copy), software_cycle_number=False, log_level="CRITICAL")
     # In most versions the time starts anew in each step, which the count of charge allows for.

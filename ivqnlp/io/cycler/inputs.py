@@ -15,10 +15,11 @@ import pandas as pd
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.io.cycler.binary import binary_frame
+from ivqnlp.io.cycler.binary import binary_frame, is_ndax
 from ivqnlp.io.cycler.columns import names_a_log
 from ivqnlp.io.cycler.matlab import is_matlab, matlab_frames
-from ivqnlp.io.tables import decoding
+from ivqnlp.io.tables import decoding, packing
+from ivqnlp.io.tables.parquet import is_parquet
 from ivqnlp.io.tables.text_table import Table, read_table
 
 PART = ", struct "  # This stands between the name of a MATLAB file and that of a table in it.
@@ -99,11 +100,16 @@ def _frame_table(source: Any, label: str) -> Table:
 
 def _file_tables(path: Any, sheet: str | None, options: dict[str, Any]) -> list[Table]:
     content = decoding.read_bytes(path)
+    inner_sheet = sheet
+    if not is_ndax(path, content):  # That format is itself a zip.
+        content, inner_sheet = packing.unpack(str(path), content, sheet)
     if (frame := binary_frame(path, content)) is not None:
         return [_frame_table(frame, str(path))]
+    if decoding.is_workbook(content) and inner_sheet is None:
+        return [_workbook_table(path, content, sheet, options)]
     if not is_matlab(content):
         return [_text_table(path, content, sheet, options)]
-    frames = matlab_frames(path, content, sheet)
+    frames = matlab_frames(path, content, inner_sheet)
     if len(frames) == 1:
         return [_frame_table(frame, str(path)) for frame in frames.values()]
     tables = [
@@ -117,16 +123,20 @@ def _file_tables(path: Any, sheet: str | None, options: dict[str, Any]) -> list[
 
 
 def _text_table(path: Any, content: bytes, sheet: str | None, options: dict[str, Any]) -> Table:
-    if not decoding.is_workbook(content):
+    if not (decoding.is_workbook(content) or is_parquet(content)):
         text = decoding.decode(path, content, options["encoding"])
-        layered = _LAYERED.match(text)
-        return _sample_layer(path, text, layered[1], options) if layered else read_table(path, **options)
-    sheets = _record_sheets(content) if sheet is None else [sheet]
+        if layered := _LAYERED.match(text):
+            return _sample_layer(path, text, layered[1], options)
+    return read_table(path, sheet=sheet, **options)
+
+
+def _workbook_table(path: Any, content: bytes, member: str | None, options: dict[str, Any]) -> Table:
+    """The samples of a workbook, which may be this `member` of a zip."""
+    sheets = [name if member is None else f"{member}/{name}" for name in _record_sheets(content)]
     if not sheets:
-        return read_table(path, **options)
-    if not all(
-        name.startswith(f"{sheets[0]}_") for name in sheets[1:]
-    ):  # not one test continued, but several
+        return read_table(path, sheet=member, **options)
+    is_one_test = all(name.startswith(f"{sheets[0]}_") for name in sheets[1:])
+    if not is_one_test:
         raise InputError(f"{path} has samples on sheets {', '.join(map(repr, sheets))}. Set sheet to one.")
     parts = [read_table(path, sheet=name, **options) for name in sheets]
     cells = pd.concat([part.cells for part in parts], ignore_index=True)
