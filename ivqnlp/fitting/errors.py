@@ -36,9 +36,10 @@ def margins_v(cell: Cell, curves: list[Curve]) -> tuple[float, float]:
     A margin is NaN if no run within the current limits comes near that voltage.
     """
     near_v = _NEAR_LIMIT * (cell.max_voltage_v - cell.min_voltage_v)
+    most_charge_a = 1.02 * cell.max_charge_current_a
     low, high = [], []
     for curve in curves:
-        if not -1.02 * cell.max_charge_current_a <= curve.current_a <= 1.02 * cell.max_discharge_current_a:
+        if not -most_charge_a <= curve.current_a <= 1.02 * cell.max_discharge_current_a:
             continue
         limit_v = cell.min_voltage_v if curve.current_a > 0.0 else cell.max_voltage_v
         rising_v = np.maximum.accumulate(curve.voltage_v)
@@ -47,6 +48,8 @@ def margins_v(cell: Cell, curves: list[Curve]) -> tuple[float, float]:
             error_v = cell.voltage(np.interp(met_v, rising_v, curve.charge_ah), curve.current_a) - met_v
             low += [error_v] if curve.current_a > 0.0 else []
             high += [-error_v] if curve.current_a <= 0.0 else []
-        if curve.tail and abs(curve.tail.voltage_v[-1] - limit_v) <= near_v:
-            high.append(tail_excess_v(cell.voltage, [curve]))
+    # A tail fades through every smaller current, so part of it counts even if its charge was too fast.
+    for charge_ah, current_a, voltage_v in (curve.tail for curve in curves if curve.tail):
+        counts = (-current_a <= most_charge_a) & (abs(voltage_v - cell.max_voltage_v) <= near_v)
+        high += (voltage_v - cell.voltage(charge_ah, current_a))[counts].tolist()
     return max(0.0, *low) if low else np.nan, max(0.0, *high) if high else np.nan
