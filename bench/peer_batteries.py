@@ -2,9 +2,8 @@
 
 import numpy as np
 
-BMS_MARGIN_V = (
-    0.02  # The BMS trips this far outside the planner's limits, and idles for the rest of the step.
-)
+# The BMS trips this far outside the planner's limits, and idles for the rest of the step.
+BMS_MARGIN_V = 0.02
 
 
 class Sam:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from weakref import WeakKeyDictionary
 
 from ivqnlp.errors import DataWarning
+from ivqnlp.model.cell import rated_currents_a
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 
@@ -24,7 +25,8 @@ def confirm_units(forecast: Forecast, names: Collection[str]) -> None:
 def warn_of_units(site: Site, forecast: Forecast, *, stacklevel: int = 2) -> None:
     """Give a `DataWarning` for each size that suggests a wrong unit. `stacklevel` is that of `warn`."""
     rated_kw, pack_kwh, cell = site.converter.rated_kw, site.battery.nominal_kwh, site.battery.cell
-    pack_kw = pack_kwh * (cell.max_discharge_current_a or cell.max_charge_current_a) / cell.capacity_ah
+    charge_a, discharge_a = rated_currents_a(cell)  # A limit that the cold has cut is no wrong unit.
+    pack_kw = pack_kwh * (discharge_a or charge_a) / cell.capacity_ah
     # On a day's steps, `argmax` and `item` together take a fifth of the time of `max`.
     load, pv = forecast.load_kw, forecast.pv_kw
     load_kw, pv_kw = load.item(load.argmax()), pv.item(pv.argmax())

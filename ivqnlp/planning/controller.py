@@ -1,5 +1,6 @@
 """Model predictive control: one plan after another, each started from the last."""
 
+import math
 from collections.abc import Callable, Mapping
 from time import perf_counter
 from typing import Any
@@ -22,7 +23,7 @@ from ivqnlp.planning.plan import Plan, table_of
 from ivqnlp.planning.rehearsal import rehearse
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
-from ivqnlp.planning.temperature import prepare_temperatures, site_at
+from ivqnlp.planning.temperature import guess_across, prepare_temperatures, site_at
 from ivqnlp.program.solution import course_of
 from ivqnlp.program.start import COLD
 from ivqnlp.program.task import CYCLIC, NO_PAST, Task, check_formulation, new_task
@@ -73,7 +74,8 @@ class Controller:
         check_formulation(site, self._end, settings.model, settings.scheme)
         # Better now than in the loop: building tables and compiling stall, and a bad option raises.
         rules = scale_site(site, settings.model, settings.scheme).rules
-        prepare_temperatures(site, settings.model, settings.scheme)
+        if self._temperature_c is not None or settings.time_limit_s < math.inf:
+            prepare_temperatures(site.battery.cell, settings.model, settings.scheme)
         rehearse(settings, settings.search != "local" or rules.can_sleep, rules.has_links)
         if self._history is not None:
             self._history = history.for_other_site(self._history, self._site, site)
@@ -114,9 +116,13 @@ class Controller:
                 `start`, or without those the length of the last forecast's first step.
             memory: Measured values. What is not given is worked out as if the last plan had been followed.
             temperature_c: Plan for `cell.at(temperature_c)`. It holds until another is given, or a reset.
+                The first one also builds the tables for all others. With a `time_limit_s` that is done ahead.
         """
         began, settings = perf_counter(), self._settings
-        temperature_c = self._temperature_c if temperature_c is None else temperature_c
+        if temperature_c is None:
+            temperature_c = self._temperature_c
+        elif self._temperature_c is None and settings.time_limit_s == math.inf:
+            prepare_temperatures(self._site.battery.cell, settings.model, settings.scheme)
         site = site_at(self._site, temperature_c)
         soc, elapsed_h = (
             check.fraction("soc", soc),
@@ -142,9 +148,9 @@ class Controller:
     def _plan(self, task: Task, age_h: float, began: float) -> Plan:
         engine = Engine(self._settings, began)
         engine.expects_obstacle = self._was_infeasible
-        plan, error = plan_task(
-            task, engine, shifted_guess(self._solved, age_h) if self._solved else COLD, began
-        )
+        last = self._solved
+        guess = guess_across(shifted_guess(last, age_h), last.site, task.site) if last else COLD
+        plan, error = plan_task(task, engine, guess, began)
         self._was_infeasible = plan.status is Status.INFEASIBLE
         if error is None:
             return plan

@@ -31,6 +31,7 @@ _RICCATI_STATUS = {
 }
 # Up to this length, a hasty attempt by Riccati costs less than looking for an obstacle in every solve would.
 _SHORT_HORIZON = 1000
+_LEAST_SHARE_WITH_DUALS = 0.9  # The multipliers of a looser guess only slow Ipopt down.
 _TABLES_KEPT = 32
 _cell_tables: dict[int, tuple[Any, CellTable]] = {}
 
@@ -145,7 +146,7 @@ def point_at(program: Program, guess: Guess) -> Iterate:
 
 
 def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> tuple[Iterate, bool, float]:
-    began, settings, is_warm = perf_counter(), engine.settings, guess.share > 0.0
+    began, settings, is_warm = perf_counter(), engine.settings, guess.share > _LEAST_SHARE_WITH_DUALS
     problem, point = problem_of(program), point_at(program, guess)
     x0, duals = flatten(problem, point, float(is_warm))
     engine.size = (

@@ -54,6 +54,7 @@ def test_no_model_charges_in_frost(solver, wear, options):
     assert plan.soc[-1] < 0.1
 
 
+@pytest.mark.filterwarnings("error:rated_kw")
 @pytest.mark.parametrize("model", ["ivq", "pe"])
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_battery_that_may_do_neither_idles(solver, model):
@@ -74,12 +75,12 @@ def test_a_battery_that_may_not_discharge_still_charges(solver, wear):
 def test_a_controller_follows_the_temperature_with_a_warm_start(solver):
     site, day, end = site_of(M50), arbitrage(), iv.EndValue(0.2)
     controller, soc = iv.Controller(site, end=end, solver=solver), 0.5
-    for k, celsius in enumerate((25, 12.5, 10, 1.2, -2, 30)):
+    for k, celsius in enumerate((25, 12.5, 10, 1.2, -2, 30, -3, 4)):
         plan = controller.step(day[k:], soc=soc, temperature_c=celsius)
         cold_site = dataclasses.replace(site, battery=dataclasses.replace(site.battery, cell=M50.at(celsius)))
         assert plan.ok
-        # Into and out of frost, the plan changes so much that a cold start may take over.
-        assert plan.stats.warm_started or k in (0, 4, 5)
+        assert plan.stats.warm_started == (k > 0)
+        assert plan.stats.iterations < 30
         assert plan.objective == pytest.approx(
             iv.solve(cold_site, day[k:], initial_soc=soc, end=end, solver="riccati").objective, rel=1e-3
         )
@@ -109,8 +110,22 @@ def test_a_fallback_does_not_go_on_charging_into_frost():
 
 
 @pytest.mark.parametrize("name", iv.cells.__all__)
-def test_no_step_chooses_a_grid_once_the_controller_is_built(name, monkeypatch):
-    controller = iv.Controller(site_of(getattr(iv.cells, name)().aged(capacity_factor=0.93)))
+@pytest.mark.parametrize("time_limit_s", [None, 600.0])
+def test_no_change_of_temperature_chooses_a_grid(name, time_limit_s, monkeypatch):
+    cell = getattr(iv.cells, name)().aged(capacity_factor=0.94 if time_limit_s else 0.93)
+    controller = iv.Controller(site_of(cell), time_limit_s=time_limit_s)
+    if time_limit_s is None:
+        controller.step(arbitrage(8), soc=0.5, temperature_c=25)
     monkeypatch.setattr(power_table, "_refined_grid", None)
     for celsius in (*np.random.default_rng(0).uniform(-5, 55, 30), -5, 0, 10, 25, 45, 55):
         assert controller.step(arbitrage(8), soc=0.5, temperature_c=celsius).ok
+
+
+def test_a_controller_that_is_told_no_temperature_chooses_one_grid(monkeypatch):
+    iv.Controller(site_of(M50))
+    scopes, refined_grid = [], power_table._refined_grid
+    monkeypatch.setattr(
+        power_table, "_refined_grid", lambda scope: scopes.append(scope) or refined_grid(scope)
+    )
+    assert iv.Controller(site_of(M50.aged(capacity_factor=0.92))).step(arbitrage(8), soc=0.5).ok
+    assert len(scopes) == 1
