@@ -6,7 +6,7 @@ from typing import Any
 
 from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
-from ivqnlp.model.cell import Cell
+from ivqnlp.model.cell import Cell, rated_currents_a
 from ivqnlp.model.datasheet import datasheet_cell
 
 _MOST_SELF_DISCHARGE = 0.5
@@ -28,7 +28,7 @@ class Battery(check.Frozen):
         recovery_h: Bring a start outside the SOC range back within this time at least cost, and not at once.
         pe_efficiency: For `model="pe"` alone: the one-way efficiency, or a (charge, discharge) pair.
             By default both are the root of the cell's round-trip efficiency (eq. 45) at half charge
-            and half the smaller current limit.
+            and half the smaller current limit that is above 0, before any derating.
     """
 
     cell: Cell
@@ -122,7 +122,8 @@ def pe_efficiencies(battery: Battery) -> tuple[float, float]:
         return battery.pe_efficiency
     cell = battery.cell
     charge_ah = cell.capacity_ah / 2
-    current_a = min(cell.max_charge_current_a, cell.max_discharge_current_a) / 2
+    # A direction that is closed, by its rating or by frost, does not make the other one lossless.
+    current_a = min(limit for limit in rated_currents_a(cell) if limit > 0.0) / 2
     round_trip = float(cell.voltage(charge_ah, current_a) / cell.voltage(charge_ah, -current_a))
     if not 0.0 < round_trip <= 1.0 + 1e-12:
         raise InputError(

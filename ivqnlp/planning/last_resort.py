@@ -105,7 +105,12 @@ def _asleep_where_idle(program: Program, path: Floats) -> Program:
     is_idle = np.abs(path[1] + program.stages.given[ix.DC_SOURCE]) < NOTICEABLE
     modes = np.full(len(is_idle), ix.ON, np.intp)
     modes[is_idle] = ix.OFF
-    return rebuilt(program, program.way_back, modes)
+    asleep = rebuilt(program, program.way_back, modes)
+    # The path has cut any drain that the battery cannot give, and the new stages must know that too.
+    given, drain = asleep.stages.given, program.stages.given[ix.DRAIN]
+    given[ix.DC_SOURCE] = given[ix.DC_SOURCE] + (given[ix.DRAIN] - drain)
+    given[ix.DRAIN] = drain
+    return asleep
 
 
 @portable
