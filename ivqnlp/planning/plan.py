@@ -129,7 +129,8 @@ class Plan:
         """The best DC power at the battery during the first step, for the load and the PV measured now.
 
         Args:
-            load_kw: The AC load, without the converter. By default it is the forecast's.
+            load_kw: The AC load, without the converter and before the plan sheds any. By default it is the
+                forecast's.
             pv_kw: The PV power that is available before any curtailment. By default it is the forecast's.
         """
         policy = self._policy

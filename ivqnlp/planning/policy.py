@@ -90,6 +90,7 @@ def _step_of(
         table[out.BATTERY_KW, k],
         table[out.IMPORT_KW, k] - table[out.EXPORT_KW, k],
         table[out.CURTAILED_KW, k],
+        table[out.UNSERVED_KW, k],
     )
 
 

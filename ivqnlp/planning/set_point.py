@@ -38,6 +38,7 @@ class Step(NamedTuple):
     battery_kw: float
     net_import_kw: float
     curtailed_kw: float
+    unserved_kw: float
 
 
 class Policy(NamedTuple):
@@ -125,6 +126,12 @@ def _battery_behind(scaled: ScaledSite, ac_kw: float, pv_kw: float) -> float:
     return dc_power_for(scaled.loss, ac).value * scaled.power_kw - pv_by_bus(scaled.rules.pv_on_dc, pv_kw).dc
 
 
+@inline
+def _error_kw(policy: Policy, load_kw: float, pv_kw: float) -> float:
+    """How far the served load and the PV are from the plan's."""
+    return abs(load_kw - policy.load_kw + policy.step.unserved_kw) + abs(pv_kw - policy.pv_kw)
+
+
 @inner
 def _most_gainful_kw(policy: Policy, load_kw: float, pv_kw: float) -> float:
     """The best power before the site's limits."""
@@ -133,7 +140,7 @@ def _most_gainful_kw(policy: Policy, load_kw: float, pv_kw: float) -> float:
     if holds_power(step):
         return planned
     pv_dc_kw, follows = pv_by_bus(scaled.rules.pv_on_dc, pv_kw).dc, _battery_for(scaled, load_kw, pv_kw, 0.0)
-    leeway_kw = _DISTRUST * (abs(load_kw - policy.load_kw) + abs(pv_kw - policy.pv_kw))
+    leeway_kw = _DISTRUST * _error_kw(policy, load_kw, pv_kw)
     direction = 1.0 if follows > planned else -1.0
     price, edge = (step.buy_price, highest) if direction > 0.0 else (max(step.sell_price, 0.0), lowest)
     # Where the plan already trades in this direction, its own power is the break-even one.
@@ -180,17 +187,29 @@ def _on_or_off_kw(
         on_kw = _battery_behind(scaled, ac_kw, pv_kw)
         if not max(least, lowest) <= on_kw <= min(most, highest):
             return off_kw
-    can_sleep = policy.converter_range_kw[0] <= -rules.sleep_kw <= policy.converter_range_kw[1] and (
-        rules.pv_curtailable or off_kw == -pv_dc_kw
-    )
-    if (
-        math.isnan(policy.step.energy_value)
-        or not can_sleep
-        or policy.net_import_range_kw[0] == policy.net_import_range_kw[1]
-    ):
+    left_kw, (lowest_ac, highest_ac) = off_kw + pv_dc_kw, policy.converter_range_kw
+    clears_dc_bus = left_kw == 0.0 or (rules.pv_curtailable and 0.0 < left_kw <= pv_dc_kw)
+    holds_block = policy.net_import_range_kw[0] == policy.net_import_range_kw[1]
+    can_sleep = clears_dc_bus and lowest_ac <= -rules.sleep_kw <= highest_ac and not holds_block
+    if math.isnan(policy.step.energy_value) or not can_sleep:
         return on_kw
-    asleep = _cost_per_h(policy, load_kw, pv_kw, off_kw, -rules.sleep_kw)
-    return off_kw if asleep <= _cost_per_h(policy, load_kw, pv_kw, on_kw, ac_kw) else on_kw
+    saving = _cost_per_h(policy, load_kw, pv_kw, on_kw, ac_kw)
+    saving -= _cost_per_h(policy, load_kw, pv_kw, off_kw, -rules.sleep_kw)
+    return off_kw if _sleeps(policy, _error_kw(policy, load_kw, pv_kw), saving) else on_kw
+
+
+@inline
+def _sleeps(policy: Policy, error_kw: float, saving_per_h: float) -> bool:
+    """The worth of energy holds only near the planned power, so it can misjudge a jump between on and off.
+
+    A gain that the forecast's error cannot explain was there for the plan to take, and the plan saw further.
+    """
+    scaled, step = policy.scaled, policy.step
+    explained = 2.0 * error_kw * max(abs(step.buy_price), abs(step.sell_price), abs(step.energy_value))
+    if explained < abs(saving_per_h) < math.sqrt(_BEYOND_A_LIMIT):
+        planned_kw = step.battery_kw + pv_by_bus(scaled.rules.pv_on_dc, policy.pv_kw - step.curtailed_kw).dc
+        return abs(planned_kw) < RESTING * scaled.power_kw
+    return saving_per_h >= 0.0
 
 
 @inner
@@ -219,6 +238,7 @@ def answer(policy: Policy, load_kw: float, pv_kw: float) -> tuple[float, float]:
     scaled, step, rules = policy.scaled, policy.step, policy.scaled.rules
     if load_kw == policy.load_kw and pv_kw == policy.pv_kw:
         return step.battery_kw, step.curtailed_kw
+    load_kw -= min(step.unserved_kw, own_use_kw(load_kw, rules.standby_kw))
     least_net, most_net = policy.net_import_range_kw
     if not rules.grid_charging:
         most_net = min(most_net, own_use_kw(load_kw, rules.standby_kw))
@@ -231,10 +251,13 @@ def answer(policy: Policy, load_kw: float, pv_kw: float) -> tuple[float, float]:
     if not rules.battery_export:
         most = min(most, max(_battery_for(scaled, load_kw, pv_kw, 0.0), 0.0))
     battery_kw = _most_gainful_kw(policy, load_kw, pv_kw)
-    # Storing PV that would be curtailed, or not discharging into it, pays as long as energy is worth
-    # anything.
+    # While energy is worth anything, it pays to store PV that would be curtailed. A plan that curtails
+    # has already found how much is worth storing.
     if not (step.energy_value < step.wear_price or step.buy_price < 0.0):
-        battery_kw = min(battery_kw, _battery_for(scaled, load_kw, pv_kw, least_net))
+        storing_kw = _battery_for(scaled, load_kw, pv_kw, least_net)
+        if step.curtailed_kw > RESTING * scaled.power_kw and not math.isnan(step.energy_value):
+            storing_kw = max(storing_kw, min(step.battery_kw, 0.0))
+        battery_kw = min(battery_kw, storing_kw)
     battery_kw = clip(battery_kw, least, most)
     lowest_ac, highest_ac = policy.converter_range_kw
     battery_kw = clip(
