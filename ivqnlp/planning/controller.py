@@ -7,7 +7,7 @@ from typing import Any
 
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
-from ivqnlp.model.end import End
+from ivqnlp.model.end import End, EndSoc
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.memory import Memory
 from ivqnlp.model.site import Site
@@ -19,7 +19,7 @@ from ivqnlp.planning.engine import Engine
 from ivqnlp.planning.fallback import safe_plan, shortfall_plan
 from ivqnlp.planning.history import History
 from ivqnlp.planning.notes import warn_of_unused
-from ivqnlp.planning.plan import Plan, table_of
+from ivqnlp.planning.plan import Plan, assembled, table_of
 from ivqnlp.planning.rehearsal import rehearse
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
@@ -132,10 +132,13 @@ class Controller:
         if memory is not None:
             known = first_memory(site) if past.memory is None else past.memory
             past = past._replace(memory=with_measured(site, known, check.instance("memory", memory, Memory)))
-        task = new_task(site, forecast, soc, self._end, settings.model, settings.scheme, past)
+        end, end_notes = _end_under_ceiling(self._end, forecast)
+        task = new_task(site, forecast, soc, end, settings.model, settings.scheme, past)
 
         age_h = self._solved_age_h + elapsed_h
         plan = self._plan(task, age_h, began)
+        if end_notes:
+            plan = assembled(Plan, **vars(plan) | {"notes": (*plan.notes, *end_notes)})
         if plan.ok or plan.status is Status.FALLBACK_SHORTFALL:
             self._solved, age_h = plan, 0.0
         course = None if task.program.links is None else course_of(table_of(plan))
@@ -166,6 +169,15 @@ class Controller:
             return 0.0
         between = hours_between(self._history.start, forecast.start)
         return float(self._history.step_h[0]) if between is None else between
+
+
+def _end_under_ceiling(end: End, forecast: Forecast) -> tuple[End, tuple[str, ...]]:
+    """In a loop, the horizon's end slides over every ceiling in turn. That is no error of the user's."""
+    if not isinstance(end, EndSoc) or end.at_least <= forecast.max_soc[-1]:
+        return end, ()
+    ceiling = float(forecast.max_soc[-1])
+    note = f"EndSoc asks for {end.at_least:g}, but this plan aims at the last step's max_soc of {ceiling:g}."
+    return EndSoc(ceiling), (note,)
 
 
 def observe(controller: Controller, step_h: Floats, course: Callable[[], Course]) -> None:

@@ -88,7 +88,7 @@ def to_json(history: History | None, site: Site) -> str:
 
 def from_json(text: str | bytes, site: Site) -> History | None:
     try:
-        record = json.loads(text)
+        record = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
         version = check.count("version", record["version"])
         if version > VERSION:
             raise InputError(f"it has format version {version}, and we read up to {VERSION}. Upgrade ivqnlp.")

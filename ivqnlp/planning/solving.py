@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ivqnlp._support import validation as validate
-from ivqnlp.errors import InfeasibleError, SolveError
+from ivqnlp.errors import InfeasibleError, InputError, SolveError
 from ivqnlp.feasibility.diagnosis import explain
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
@@ -92,6 +92,7 @@ def solve(
     soc, past = validate.fraction("initial_soc", initial_soc), NO_PAST
     if memory is not None:
         past = Past(with_measured(site, first_memory(site), validate.instance("memory", memory, Memory)))
+        _check_something_is_open(memory, validate.instance("forecast", forecast, Forecast))
     try:
         task = new_task(site, forecast, soc, end, model, scheme, past)
         warn_of_units(site, forecast, stacklevel=3)
@@ -112,6 +113,15 @@ def solve(
     if error is not None and check:
         raise error
     return plan
+
+
+def _check_something_is_open(memory: Memory, forecast: Forecast) -> None:
+    for name in ("block_import_kw", "interval_import_kwh"):
+        if getattr(memory, name) and forecast.start is None:
+            raise InputError(
+                f"memory has {name}, but a forecast with no start begins with a new block and a new meter "
+                "interval. Give the forecast a start."
+            )
 
 
 def plan_task(task: Task, engine: Engine, guess: Guess, began: float) -> tuple[Plan, SolveError | None]:

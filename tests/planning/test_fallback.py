@@ -1,0 +1,88 @@
+"""Coming as near as possible to a goal that is out of reach."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import ivqnlp as iv
+from tests.homes import car, home
+from tests.sites import SOLVERS, hourly, ideal_site
+
+every_solver = pytest.mark.parametrize("solver", SOLVERS)
+every_model = pytest.mark.parametrize("model", ["ivq", "pe"])
+
+
+@every_solver
+def test_a_car_that_cannot_reach_its_target_charges_flat_out(solver):
+    controller, soc = iv.Controller(car(), end=iv.EndSoc(0.9), solver=solver), 0.2
+    for left in (3, 2, 1):
+        plan = controller.step(hourly([0.2] * left, 0), soc=soc)
+        assert (plan.status, plan.ok) == (iv.Status.FALLBACK_SHORTFALL, False)
+        assert plan.converter_kw == approx(np.full(left, -11), abs=0.01)
+        soc = plan.soc[1]
+    assert soc == approx(0.79, abs=0.01)
+    assert f"ends {(0.9 - soc) * car().battery.nominal_kwh:.4g} kWh short" in plan.notes[-1]
+
+
+@every_solver
+def test_energy_is_kept_for_an_overload_that_cannot_be_covered_whole(solver):
+    controller = iv.Controller(home(import_limit_kw=5), end=iv.EndValue(0.1), solver=solver)
+    buy, sell = [0.3] * 6, [0.25] * 3 + [0.05] * 3
+    first = controller.step(hourly(buy, sell, load_kw=0.5), soc=1.0)
+    plan = controller.step(hourly(buy[1:], sell[1:], load_kw=[0.5, 0.5, 0.5, 10.2, 0.5]), soc=first.soc[1])
+    assert plan.status is iv.Status.FALLBACK_SHORTFALL
+    assert 5.2 <= plan.import_kw[3] < 5.4
+    assert {violation.limit for violation in iv.simulate(plan).violations} == {"import_limit_kw"}
+
+
+@every_solver
+@every_model
+@pytest.mark.parametrize("links", [{}, {"ramp_kw_per_min": 1.0}], ids=["plain", "links"])
+@pytest.mark.parametrize(
+    ("series", "battery_kw", "note"),
+    [
+        (
+            {"min_soc": [0, 0.9, 0], "max_charge_kw": 1},
+            [-1, -1, 5],
+            "short of min_soc after 1 step(s), at worst by 2",
+        ),
+        (
+            {"max_soc": [1, 0.1, 1], "max_discharge_kw": 1},
+            [1, 1, 1],
+            "above max_soc after 1 step(s), at worst by 2",
+        ),
+        (
+            {"max_charge_kw": [2, 0, 0], "max_discharge_kw": 0, "drain_kw": [0, 4, 4]},
+            [-2, 0, 0],
+            "cannot give 1",
+        ),
+    ],
+)
+def test_the_least_shortfall_is_planned_and_named(solver, model, links, series, battery_kw, note):
+    controller = iv.Controller(ideal_site(**links), end=iv.EndValue(0.0), solver=solver, model=model)
+    plan = controller.step(hourly([0.2, 0.1, 0.3], **series), soc=0.5)
+    assert plan.status is iv.Status.FALLBACK_SHORTFALL
+    assert plan.battery_kw == approx(battery_kw, abs=2e-3)
+    assert note in " ".join(plan.notes)
+
+
+@every_solver
+@every_model
+@pytest.mark.parametrize(("price", "soc", "objective"), [(0.1, 0.0, -1 + 0.9), (1.0, 0.7, 0.4 + 2)])
+@pytest.mark.parametrize("as_floor", [True, False])
+def test_a_shortfall_price_is_weighed_against_the_bill(solver, model, price, soc, objective, as_floor):
+    forecast = hourly([0.2] * 2, max_charge_kw=1, min_soc=[0, 0.9 * as_floor])
+    site, end = ideal_site(battery={"soc_shortfall_price": price}), iv.EndSoc(0.0 if as_floor else 0.9)
+    plan = iv.solve(site, forecast, initial_soc=0.5, end=end, solver=solver, model=model)
+    assert (plan.soc[-1], plan.objective) == approx((soc, objective), abs=1e-4)
+    assert f"{9 - 10 * soc:.0f} kWh" in " ".join(plan.notes)
+
+
+def test_a_ceiling_that_slides_into_the_last_step_does_not_stop_the_loop():
+    controller, forecast = (
+        iv.Controller(ideal_site(), end=iv.EndSoc(0.8)),
+        hourly(0.2, max_soc=[1, 1, 0.6, 1]),
+    )
+    plans = [controller.step(forecast[k : k + 2], soc=0.5) for k in range(2)]
+    assert [plan.soc[-1] for plan in plans] == approx([0.8, 0.6], abs=1e-5)
+    assert "max_soc of 0.6" in plans[1].notes[-1]
