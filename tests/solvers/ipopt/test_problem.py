@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -13,6 +16,14 @@ SITES = {
     "wear, AC PV, shedding": {"battery": {"wear_cost_per_kwh": 0.02}, "pv_bus": "ac", "unserved_price": 3.0},
     "island": {"import_limit_kw": 0, "export_limit_kw": 0},
     "blocks and peak": {"trading_block_h": 1.0, "demand_charge": iv.DemandCharge(2.0, interval_h=0.75)},
+    "by step": {"battery": {"self_discharge_per_day": 0.3}, "battery_export": False},
+}
+BY_STEP = {
+    "min_soc": [0, 0.31, 0, 0, 0, 0],
+    "max_soc": [1, 1, 1, 0.5, 1, 1],
+    "max_charge_kw": [1, 9, 0, 9, 0, 9],
+    "max_discharge_kw": [9, 0, 0, 1, 0, 9],
+    "drain_kw": [0.2, 0, 0.5, 0, 0, 0],
 }
 UNEQUAL_STEPS = [0.25, 0.75, 0.5, 0.1, 0.4, 1.0]
 
@@ -30,7 +41,7 @@ def dense(values, structure, shape):
 def test_every_derivative_matches_finite_differences(formulation, options):
     # Low current limits, so that no limit is left out for being beyond reach.
     site = with_cell(leaf_site(**options), max_charge_current_a=2, max_discharge_current_a=3)
-    forecast = home_day(6, step_h=UNEQUAL_STEPS)
+    forecast = home_day(6, step_h=UNEQUAL_STEPS, **BY_STEP if options is SITES["by step"] else {})
     p = iv.Problem(site, forecast, initial_soc=0.3, end=iv.EndValue(0.4, 0.1), **formulation)
     rng = np.random.default_rng(1)
     x, y, weight = p.x0 + rng.uniform(-0.01, 0.01, p.n), rng.normal(size=p.m), 0.7
@@ -67,3 +78,12 @@ def test_a_vector_of_the_wrong_size_is_refused():
         p.constraints(p.x0[:-1])
     with pytest.raises(iv.InputError, match="lagrange"):
         p.hessian(p.x0, np.zeros(2), 1.0)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))])
+def test_a_copy_evaluates_at_the_point_that_it_is_given(clone):
+    p = iv.Problem(leaf_site(), home_day(), initial_soc=0.5)
+    at_start, x, twin = p.constraints(p.x0), p.x0 + 0.01, clone(p)
+    assert not np.allclose(twin.constraints(x), at_start)
+    np.testing.assert_array_equal(twin.constraints(x), p.constraints(x))
+    np.testing.assert_array_equal(twin.jacobian(x), p.jacobian(x))
