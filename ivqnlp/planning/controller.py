@@ -16,7 +16,7 @@ from ivqnlp.physics.links.terms import Course
 from ivqnlp.physics.scaled_site import scale_site
 from ivqnlp.planning import history
 from ivqnlp.planning.engine import Engine
-from ivqnlp.planning.fallback import safe_plan, shortfall_plan
+from ivqnlp.planning.fallback import fallback_plan
 from ivqnlp.planning.history import History
 from ivqnlp.planning.notes import warn_of_unused
 from ivqnlp.planning.plan import Plan, assembled, table_of
@@ -153,12 +153,13 @@ class Controller:
         engine.expects_obstacle = self._was_infeasible
         last = self._solved
         guess = guess_across(shifted_guess(last, age_h), last.site, task.site) if last else COLD
-        plan, error = plan_task(task, engine, guess, began)
+        guess = shifted_guess(self._solved, age_h) if self._solved else COLD
+        # The least shortfall names a link that must break.
+        plan, error = plan_task(task, engine, guess, began, examines_links=task.program.links is None)
         self._was_infeasible = plan.status is Status.INFEASIBLE
         if error is None:
             return plan
-        nearest = None if plan.status is Status.TIME_LIMIT else shortfall_plan(task, engine, plan)
-        plan = nearest or safe_plan(task, plan, self._solved, age_h)
+        plan = fallback_plan(task, engine, plan, self._solved, age_h)
         plan.stats.seconds["total"] = perf_counter() - began
         return plan
 

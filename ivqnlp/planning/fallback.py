@@ -1,5 +1,8 @@
 """The plans that a controller gives when it has no solved one."""
 
+import dataclasses
+from time import perf_counter
+
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
@@ -11,32 +14,49 @@ from ivqnlp.physics.limits import Excess, excess, limits_at
 from ivqnlp.physics.links.combined import review
 from ivqnlp.physics.links.terms import HARD_LINKS
 from ivqnlp.physics.rules import SiteRules
-from ivqnlp.planning.engine import Engine
+from ivqnlp.planning.engine import Engine, hand_over
 from ivqnlp.planning.last_resort import NOTICEABLE, as_asked, eased, safe_solution
+from ivqnlp.planning.local import Outcome
 from ivqnlp.planning.notes import shortfall_notes
-from ivqnlp.planning.plan import Plan
-from ivqnlp.planning.solving import new_plan, stats_of
+from ivqnlp.planning.plan import Plan, Stats
+from ivqnlp.planning.solving import new_plan, plan_task, stats_of
 from ivqnlp.planning.strategy import best_outcome
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs as out
+from ivqnlp.program.program import renewed
 from ivqnlp.program.solution import Solution, course_of
 from ivqnlp.program.start import COLD
 from ivqnlp.program.task import Task
 from ivqnlp.solvers.status import Status
 
 
-def shortfall_plan(task: Task, engine: Engine, failed: Plan) -> Plan | None:
-    """The plan that misses the least of an infeasible task. Only the battery's own limits are hard."""
-    engine.may_hand_over = False
-    outcome = best_outcome(engine, eased(task.program), COLD)
-    if not outcome.solution.ok:
-        return None
+def fallback_plan(task: Task, engine: Engine, failed: Plan, last: Plan | None, age_h: float) -> Plan:
+    """The plan that misses the least, with only the battery's own limits hard, or else a safe one."""
+    if failed.status is not Status.TIME_LIMIT:
+        engine.may_hand_over = True  # The eased program has a solution, so Ipopt will not search in vain.
+        outcome = best_outcome(engine, eased(task.program), COLD)
+        if outcome.solution.ok:
+            return _shortfall_plan(task, engine, failed, outcome)
+    stats = dataclasses.replace(failed.stats, iterations=engine.iterations)
+    return safe_plan(task, stats, failed.notes, last, age_h)
+
+
+def _shortfall_plan(task: Task, engine: Engine, failed: Plan, outcome: Outcome) -> Plan:
     solution = as_asked(task.program, outcome.solution)
-    notes = (*failed.notes, "This plan comes as near as it can.", *_missed(task, solution))
+    cause, missed = failed.notes, _missed(task, solution)
+    if failed.status is not Status.INFEASIBLE and missed:
+        cause = ("No plan was found that keeps every limit.",)
+    elif failed.status is not Status.INFEASIBLE and hand_over(engine):
+        # Nothing is missed, so only the first solver was at fault.
+        again = task._replace(program=renewed(task.program))
+        plan, error = plan_task(again, engine, COLD, perf_counter(), examines_links=False)
+        if error is None:
+            return plan
+    notes = (*cause, "This plan comes as near as it can.", *missed)
     return new_plan(task, solution, Status.FALLBACK_SHORTFALL, stats_of(engine, outcome), notes)
 
 
-def safe_plan(task: Task, failed: Plan, last: Plan | None, age_h: float) -> Plan:
+def safe_plan(task: Task, stats: Stats, cause: tuple[str, ...], last: Plan | None, age_h: float) -> Plan:
     """Follow `last`, which was made `age_h` ago, for as long as that is safe; then idle."""
     wanted_kw = np.empty(0)
     if last is not None and age_h >= 0.0:
@@ -49,7 +69,7 @@ def safe_plan(task: Task, failed: Plan, last: Plan | None, age_h: float) -> Plan
         )
     else:
         status, note = Status.FALLBACK_IDLE, "This idles: the battery moves only where a limit needs it."
-    return new_plan(task, solution, status, failed.stats, (*failed.notes, note, *_missed(task, solution)))
+    return new_plan(task, solution, status, stats, (*cause, note, *_missed(task, solution)))
 
 
 def _missed(task: Task, solution: Solution) -> list[str]:

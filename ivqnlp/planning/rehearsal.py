@@ -14,7 +14,7 @@ from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
 from ivqnlp.physics.links.combined import carry
 from ivqnlp.planning.engine import Engine
-from ivqnlp.planning.fallback import safe_plan, shortfall_plan
+from ivqnlp.planning.fallback import fallback_plan, safe_plan
 from ivqnlp.planning.plan import Plan, table_of
 from ivqnlp.planning.settings import Settings
 from ivqnlp.planning.solving import plan_task
@@ -69,8 +69,8 @@ def _rehearsal(
     hopeless = new_task(site, forecast, 0.5, EndSoc(1.0), "ivq", "safe")
     engine = Engine(settings, perf_counter())
     failed, _ = plan_task(hopeless, engine, COLD, perf_counter())
-    shortfall_plan(hopeless, engine, failed)
-    safe_plan(hopeless, failed, plan, 0.0)
+    fallback_plan(hopeless, engine, failed, plan, 0.0)
+    safe_plan(hopeless, failed.stats, (), plan, 0.0)
     plan.set_point_kw(load_kw=len(plan.mode))
     if task.program.links is not None:
         carry(task.program.links, course_of(table_of(plan)), 0.5)

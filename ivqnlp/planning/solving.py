@@ -124,13 +124,18 @@ def _check_something_is_open(memory: Memory, forecast: Forecast) -> None:
             )
 
 
-def plan_task(task: Task, engine: Engine, guess: Guess, began: float) -> tuple[Plan, SolveError | None]:
-    """The plan, solved or not, and in the second case the error that says why."""
+def plan_task(
+    task: Task, engine: Engine, guess: Guess, began: float, examines_links: bool = True
+) -> tuple[Plan, SolveError | None]:
+    """The plan, solved or not, and in the second case the error that says why.
+
+    To find which link is at fault takes many solves, so a caller that learns it otherwise can leave that out.
+    """
     # Ipopt is slow to give up, so with links it takes over only once they are known not to be at fault.
     engine.may_hand_over = not has_hard_links(task)
     outcome, error = best_outcome(engine, task.program, guess), None
     if not outcome.solution.ok:
-        outcome, error = _after_failure(task, engine, outcome)
+        outcome, error = _after_failure(task, engine, outcome, examines_links)
     if error is None:
         plan = new_plan(
             task,
@@ -145,10 +150,12 @@ def plan_task(task: Task, engine: Engine, guess: Guess, began: float) -> tuple[P
     return plan, error
 
 
-def _after_failure(task: Task, engine: Engine, outcome: Outcome) -> tuple[Outcome, SolveError | None]:
+def _after_failure(
+    task: Task, engine: Engine, outcome: Outcome, examines_links: bool
+) -> tuple[Outcome, SolveError | None]:
     """Find the cause, and leave the plan's status in `engine`. Ipopt may yet find a plan."""
     error: InfeasibleError | None = None if outcome.obstacle.step < 0 else explain(task, outcome.obstacle)
-    if has_hard_links(task) and engine.status is not Status.TIME_LIMIT:
+    if examines_links and has_hard_links(task) and engine.status is not Status.TIME_LIMIT:
         verdict = engine.status, engine.message, engine.advice
         steps = None if error is None else len(task.forecast) if error.limit == "end" else error.step
         error = link_obstacle(task, engine, steps) or error

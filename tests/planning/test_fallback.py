@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import ivqnlp as iv
+from ivqnlp.planning import engine
 from tests.homes import car, home
 from tests.sites import SOLVERS, hourly, ideal_site
 
@@ -86,3 +87,19 @@ def test_a_ceiling_that_slides_into_the_last_step_does_not_stop_the_loop():
     plans = [controller.step(forecast[k : k + 2], soc=0.5) for k in range(2)]
     assert [plan.soc[-1] for plan in plans] == approx([0.8, 0.6], abs=1e-5)
     assert "max_soc of 0.6" in plans[1].notes[-1]
+
+
+def test_a_block_that_cannot_be_held_is_missed_by_the_least_and_named():
+    forecast = iv.Forecast(0.25, 0.2, 0.1, [1, 7, 1], start="2025-03-03T12:15Z")
+    controller = iv.Controller(ideal_site(trading_block_h=1), end=iv.EndValue(0.15, 0.15))
+    plan = controller.step(forecast, soc=0.5, memory=iv.Memory(block_import_kw=0))
+    assert plan.status is iv.Status.FALLBACK_SHORTFALL
+    assert plan.battery_kw[1] == approx(5, abs=1e-4)
+    assert "Step 1 is 2 kW over trading_block_h" in plan.notes[-1]
+
+
+def test_a_feasible_site_with_links_still_goes_to_ipopt_when_the_first_solver_fails(monkeypatch):
+    controller, budgets = iv.Controller(ideal_site(ramp_kw_per_min=1)), iter([1])
+    monkeypatch.setattr(engine, "most_iterations", lambda steps, hasty: next(budgets, 400))
+    plan = controller.step(hourly([0.1, 0.3]), soc=0.5)
+    assert (plan.ok, plan.stats.solver[:5], plan.cost) == (True, "ipopt", approx(-1, abs=1e-5))
