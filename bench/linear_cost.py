@@ -37,7 +37,7 @@ def sites() -> dict[str, iv.Site]:
 
 
 def growth(site: iv.Site, forecasts: list[iv.Forecast], search: str) -> list[str]:
-    """Each solve's time and iterations, the largest growth for ten times the steps, and the last objective."""
+    """Each solve's time and iterations, the largest growth per tenfold, and the last objective."""
     runs = []
     for forecast in forecasts:
         solve = functools.partial(iv.solve, site, forecast, initial_soc=0.5, solver="riccati", search=search)

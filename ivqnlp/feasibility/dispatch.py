@@ -43,13 +43,21 @@ def _converter_at(scaled: ScaledSite, dc: float) -> float:
 @inner
 def dispatch(scaled: ScaledSite, stages: Stages, k: int, power: float) -> Dispatch:
     """The cheapest curtailment, shedding and grid exchange around a power at the battery's terminals."""
+    dc, on_dc = power + stages.given[ix.DC_SOURCE, k], most_curtailed(scaled, stages, k, True).dc
+    uncurtailed = _converter_at(scaled, dc)
+    least_ac = _converter_at(scaled, dc - on_dc) if on_dc > 0.0 else uncurtailed
+    return dispatch_between(scaled, stages, k, power, least_ac, uncurtailed)
+
+
+@inline
+def dispatch_between(
+    scaled: ScaledSite, stages: Stages, k: int, power: float, least_ac: float, uncurtailed: float
+) -> Dispatch:
+    """`dispatch`, given the converter's AC power with the most and with no curtailment."""
     lower, upper, cost = stages.lower, stages.upper, stages.cost
-    demand, source = stages.given[ix.AC_DEMAND, k], stages.given[ix.DC_SOURCE, k]
-    on_dc, on_ac = most_curtailed(scaled, stages, k, True)
+    demand, on_ac = stages.given[ix.AC_DEMAND, k], most_curtailed(scaled, stages, k, True).ac
 
     # What the AC bus needs from outside, with the least and with the most curtailment.
-    uncurtailed = _converter_at(scaled, power + source)
-    least_ac = _converter_at(scaled, power + source - on_dc) if on_dc > 0.0 else uncurtailed
     most_ac = clip(upper[ix.CONVERTER, k], least_ac, uncurtailed)
     least_ac = clip(lower[ix.CONVERTER, k], least_ac, most_ac)
     least_need, most_need = demand - most_ac, demand - least_ac + on_ac

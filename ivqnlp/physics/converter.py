@@ -4,6 +4,7 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline, kernel
+from ivqnlp._support.lanes import Lanes
 from ivqnlp.model.converter import Converter, loss_table
 from ivqnlp.splines.evaluation import CurvePoint, curve_at
 from ivqnlp.splines.tables import CurveTable
@@ -28,6 +29,16 @@ def ac_power_for(loss: CurveTable, dc: float) -> float:
         ac -= change
         if abs(change) <= 1e-8 * (abs(ac) + abs(dc)):  # The error left is near the square of this.
             break
+    return ac
+
+
+@inline
+def rough_ac_power_for(loss: CurveTable, dc: Lanes) -> Lanes:
+    """`ac_power_for` of four powers at once, to about six digits."""
+    ac = dc
+    for _ in range(2):
+        taken = dc_power_for(loss, ac)
+        ac = ac - (taken.value - dc) / taken.slope
     return ac
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, portable, replaced
 from ivqnlp._support.lanes import clip
+from ivqnlp.feasibility.dispatch import path_cost
+from ivqnlp.feasibility.idle import idle_path
 from ivqnlp.feasibility.reach import NO_OBSTACLE
 from ivqnlp.model.series import MIN_SOC
 from ivqnlp.physics.links import terms as t
@@ -34,7 +36,9 @@ from ivqnlp.program.start import Guess, cold_guess
 from ivqnlp.solvers.grid.search import FINE, QUICK, STRICT, Effort, Path, search_grid
 from ivqnlp.solvers.grid.sweep import PATH_SLOPE
 
-_POLISH_SHARE = 0.999
+_POLISH_SHARE = 0.99
+# With more steps, a cold solve of a case with many optima takes several times the polish, and ends worse.
+_LONGEST_COMPARED = 500
 
 
 @portable
@@ -42,16 +46,40 @@ def best_optimum(engine: Engine, program: Program, guess: Guess) -> Outcome:
     rules, request = program.scaled.rules, program.request
     if rules.can_sleep:
         return _with_modes(engine, program, guess)
-    local = local_outcome(engine, program, guess)
     wanted = (
         uses(program.stages, ix.SEVERAL_OPTIMA)
         or min(request.price_when_empty, request.price_when_full) < 0.0
     )
+    if engine.search == AUTO and wanted and _skips_local(engine, program):
+        found = _by_search_alone(engine, program)
+        if found.solution.ok:
+            return found
+    local = local_outcome(engine, program, guess)
     if not (engine.search == GLOBAL or (engine.search == AUTO and wanted)):
         return local
     if local.obstacle.step >= 0 or is_exhausted(engine) or (rules.has_links and not local.solution.ok):
         return local
     return _searched(engine, program, local, FINE if engine.search == GLOBAL else QUICK)
+
+
+@portable
+def _skips_local(engine: Engine, program: Program) -> bool:
+    """Under a time limit the local plan comes first, so that there is one if time runs out."""
+    is_long = program.series.shape[1] > _LONGEST_COMPARED
+    return is_long and engine.deadline == math.inf and not program.scaled.rules.has_links
+
+
+@portable
+def _by_search_alone(engine: Engine, program: Program) -> Outcome:
+    """The polished path, unless there is an obstacle or an idle battery does better."""
+    scaled, stages = program.scaled, program.stages
+    obstacle = find_obstacle(program)[0]
+    nothing = no_outcome(program, obstacle)
+    if obstacle.step >= 0:
+        return nothing
+    idle_objective = path_cost(scaled, stages, idle_path(scaled, program.series, stages)) * stages.money
+    found = _searched(engine, program, replaced(nothing, "idle_objective", idle_objective), QUICK)
+    return found if found.solution.objective <= idle_objective else nothing
 
 
 @portable

@@ -5,12 +5,13 @@ They are evenly spaced samples, and then the powers at which the cost has a kink
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inner
-from ivqnlp._support.lanes import clip
-from ivqnlp.feasibility.dispatch import dispatch
+from ivqnlp._support.lanes import WIDTH, clip, lane, lanes
+from ivqnlp.feasibility.dispatch import dispatch, dispatch_between
+from ivqnlp.physics.converter import rough_ac_power_for
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
-from ivqnlp.program.ranges import battery_power_range, net_import_range, power_for_converter
+from ivqnlp.program.ranges import battery_power_range, most_curtailed, net_import_range, power_for_converter
 from ivqnlp.program.tolerances import RELAXATION
 
 POWERS, COSTS = range(2)
@@ -46,9 +47,20 @@ def write_menu(scaled: ScaledSite, stages: Stages, k: int, spacing: float, menu:
             menu[POWERS, size] = power
             size += 1
 
-    excess = 0.0
-    for n in range(FIRST, size):
+    # The converter takes most of the time, so the samples pass it four at once. The kinks must be exact.
+    source, on_dc = stages.given[ix.DC_SOURCE, k], most_curtailed(scaled, stages, k, True).dc
+    for first in range(1, count - 1, WIDTH):
+        dc = source + least + apart * (float(first) + lanes(0.0, 1.0, 2.0, 3.0))
+        most_ac = rough_ac_power_for(scaled.loss, dc)
+        least_ac = rough_ac_power_for(scaled.loss, dc - on_dc) if on_dc > 0.0 else most_ac
+        for n in range(min(WIDTH, count - 1 - first)):
+            power = menu[POWERS, FIRST + first + n]
+            flows = dispatch_between(scaled, stages, k, power, lane(least_ac, n), lane(most_ac, n))
+            menu[COSTS, FIRST + first + n] = flows.cost
+    flows = dispatch(scaled, stages, k, least)
+    menu[COSTS, FIRST] = flows.cost
+    for n in range(FIRST + max(count - 1, 1), size):
         flows = dispatch(scaled, stages, k, menu[POWERS, n])
-        menu[COSTS, n], excess = flows.cost, flows.excess
+        menu[COSTS, n] = flows.cost
     menu[POWERS, 0], menu[COSTS, 0] = size - FIRST, count
-    return excess
+    return flows.excess

@@ -8,9 +8,10 @@ from ivqnlp._support.lanes import Lanes, gather, get, lane, lanes, larger, large
 from ivqnlp.solvers.grid import cell_table as c
 from ivqnlp.solvers.grid.cell_table import NODES, CellTable
 
-_NEWTON_STEPS = 3
+_NEWTON_STEPS = 4
+_BRACKET_SHARE = 0.7
+_STEEP = 1e12
 _BEYOND = 1.2  # With its losses, the cell gives up to this many times the power at its terminals.
-
 
 MOVE_FIELDS = 9  # `Moves` takes so many `Lanes`.
 
@@ -92,27 +93,39 @@ def _power_for(terms: tuple[Lanes, Lanes, Lanes], taken: Lanes) -> Lanes:
     return power
 
 
+@inline
+def _closer(
+    end: Lanes, bracket: tuple[Lanes, Lanes], lacking: Lanes, slope: Lanes
+) -> tuple[Lanes, tuple[Lanes, Lanes]]:
+    """A Newton step that stays well inside a bracket. Without one it can swing about a bend in the limit."""
+    # Lanes cannot branch. So a steep line moves only that side of the bracket on which `end` lies.
+    below = larger(end + _STEEP * smaller(lacking, 0.0), bracket[0])
+    above = smaller(end + _STEEP * larger(lacking, 0.0), bracket[1])
+    step = clipped(lacking / (1.0 + slope), _BRACKET_SHARE * (below - end), _BRACKET_SHARE * (above - end))
+    return end + step, (below, above)
+
+
 @inner
 def moves_from(
     table: CellTable, step: Pacing, energy: Lanes, lowest: float, highest: float, usual: float
 ) -> Moves:
     """`lowest` and `highest` bound the step's end. The site takes no more than the power `usual`."""
     rest, per_rate = energy * step.kept, 1.0 / step.rate
-    # The furthest discharge ends at the e with e + most_out(e) / rate = rest. As the limit is concave,
-    # Newton's method from below does not overshoot. For a charge, all this is mirrored.
+    # The furthest discharge ends at the e with e + most_out(e) / rate = rest. A charge mirrors that.
     most_out, _, most_in, _ = end_limits(table, rest)
-    first_low = low = larger(rest - most_out * per_rate, smaller(rest, table.emptiest))
-    first_high = high = smaller(rest - most_in * per_rate, larger(rest, table.fullest))
+    low = larger(rest - most_out * per_rate, smaller(rest, table.emptiest))
+    high = smaller(rest - most_in * per_rate, larger(rest, table.fullest))
     # Where the cell allows far more than the site takes, the first estimate is good enough.
     reach = usual * per_rate
     spare = smaller(
         end_limits(table, rest - _BEYOND * reach)[0], -end_limits(table, rest + _BEYOND * reach)[2]
     )
+    low_bracket, high_bracket = (low, rest), (rest, high)
     for _ in range(_NEWTON_STEPS if largest(-spare) > -_BEYOND * usual else 0):
         limit, slope, _, _ = end_limits(table, low)
-        low = clipped(low + (rest - low - limit * per_rate) / (1.0 + slope * per_rate), first_low, rest)
+        low, low_bracket = _closer(low, low_bracket, rest - low - limit * per_rate, slope * per_rate)
         _, _, limit, slope = end_limits(table, high)
-        high = clipped(high + (rest - high - limit * per_rate) / (1.0 + slope * per_rate), rest, first_high)
+        high, high_bracket = _closer(high, high_bracket, rest - high - limit * per_rate, slope * per_rate)
     high = smaller(high, rest - start_limit(table, rest) * per_rate)
 
     # The loss is that half way along the longest move. A shorter one has little loss to get wrong.

@@ -45,6 +45,7 @@ from ivqnlp.solvers.grid.moves import (
 LOWEST, HIGHEST, SOFT_FLOOR, EDGE_ROWS = range(4)
 PATH_SLOPE = PATH_POWER + 1  # This further row of a path is the slope of the cost to go at each step's end.
 _SETTLED = 1e-6  # An end of the range that is this near to its bound counts as on it.
+_ROUNDING, _RULED_OUT = 1e-9, 1e15
 _LEVELS_PER_SAMPLE = 1.5
 _FEWEST_SAMPLES_PER_POWER = 4.0  # However short the step, the menu samples a unit of power so often.
 
@@ -156,16 +157,17 @@ def _ahead(grid: Grid, edge: int, row: int, rate: float) -> Ahead:
 
 
 @inline
-def _total(grid: Grid, ahead: Ahead, moves: Moves, power: Lanes, cost: Lanes, end: Lanes) -> Lanes:
-    """What a power costs now, for passing a limit, and from its end on."""
-    beyond = larger(larger(power - moves.most, moves.least - power), 0.0)
+def _cost_to_go(grid: Grid, ahead: Ahead, end: Lanes) -> Lanes:
     position = clipped((end - ahead.lowest) * ahead.per_energy, 0.0, ahead.last_level)
-    return cost + ahead.penalty * beyond + interpolate(grid.values, ahead.first, position)
+    return interpolate(grid.values, ahead.first, position)
 
 
 @inline
 def _try_limit(grid: Grid, ahead: Ahead, moves: Moves, menu: int, wanted: Lanes) -> tuple[Lanes, Lanes]:
-    """Go as near to a power as a menu allows, at the cost between its samples. Returns total and power."""
+    """Go as near to a power as a menu allows, at the cost between its samples. Returns total and power.
+
+    What the menu forces beyond the cell's limits pays the penalty, and moves no energy.
+    """
     costs, last = (
         menu + COSTS * grid.menus.shape[3],
         read(grid.menus, menu + COSTS * grid.menus.shape[3]) - 1.0,
@@ -174,15 +176,18 @@ def _try_limit(grid: Grid, ahead: Ahead, moves: Moves, menu: int, wanted: Lanes)
     power = clipped(wanted, least, most)
     position = smaller((power - least) * (last / max(most - least, 1e-12)), max(last - 1e-9, 0.0))
     cost = interpolate(grid.menus, costs + FIRST, position)
-    return _total(grid, ahead, moves, power, cost, end_at_either(moves, power)), power
+    possible = clipped(power, moves.least, moves.most)
+    cost += ahead.penalty * abs(power - possible)
+    return cost + _cost_to_go(grid, ahead, end_at_either(moves, possible)), power
 
 
 @inline
 def _try_entry(grid: Grid, ahead: Ahead, moves: Moves, entry: int) -> Lanes:
-    power, cost = read(grid.menus, entry), splat(read(grid.menus, entry + COSTS * grid.menus.shape[3]))
-    if power >= 0.0:
-        return _total(grid, ahead, moves, splat(power), cost, end_at(moves.rest, moves.out, splat(power)))
-    return _total(grid, ahead, moves, splat(power), cost, end_at(moves.rest, moves.into, splat(power)))
+    """An entry beyond the cell's limits is ruled out, as the moves do not hold there."""
+    power, cost = read(grid.menus, entry), read(grid.menus, entry + COSTS * grid.menus.shape[3])
+    end = end_at(moves.rest, moves.out if power >= 0.0 else moves.into, splat(power))
+    beyond = larger(larger(power - moves.most, moves.least - power), _ROUNDING) - _ROUNDING
+    return cost + _RULED_OUT * beyond + _cost_to_go(grid, ahead, end)
 
 
 @inline
@@ -248,8 +253,9 @@ def sweep_back(scaled: ScaledSite, choices: Choices, grid: Grid, origin: int, fi
                 entries = int(read(grid.menus, menu))
                 for entry in range(menu + FIRST, menu + FIRST + entries):
                     best = smaller(_try_entry(grid, ahead, moves, entry), best)
-                if entries > 1:
+                if entries > 0:
                     best = smaller(_try_limit(grid, ahead, moves, menu, moves.least)[0], best)
+                if entries > 1:
                     best = smaller(_try_limit(grid, ahead, moves, menu, moves.most)[0], best)
             for n in range(WIDTH):
                 write(grid.values, row * grid.values.shape[1] + level + n, lane(best, n))
@@ -280,7 +286,7 @@ def follow(
         for choice in (0, 2, 1):
             menu = _menu_place(grid, row, min(choice, grid.choices - 1))
             entries = int(read(grid.menus, menu)) if choice < grid.choices else 0
-            if entries > 1:
+            if entries > 0:
                 totals, powers = _try_limit(
                     grid, ahead, moves, menu, lanes(lane(moves.least, 0), lane(moves.most, 0), 0.0, 0.0)
                 )
@@ -292,9 +298,8 @@ def follow(
                 if total <= best:
                     best, power, chosen = total, read(grid.menus, entry), choice
 
-        energy = clip(
-            lane(end_at_either(moves, splat(power)), 0), edges[LOWEST, k + 1], edges[HIGHEST, k + 1]
-        )
+        end = end_at_either(moves, clipped(splat(power), moves.least, moves.most))
+        energy = clip(lane(end, 0), edges[LOWEST, k + 1], edges[HIGHEST, k + 1])
         around = clipped(
             (energy - ahead.lowest) * ahead.per_energy + lanes(-1.0, 1.0, 0.0, 0.0), 0.0, ahead.last_level
         )
