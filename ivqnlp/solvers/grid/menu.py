@@ -16,9 +16,10 @@ from ivqnlp.program.tolerances import RELAXATION
 
 POWERS, COSTS = range(2)
 KINKS = 4
-# A menu is [POWERS or COSTS, entry]. Entry 0 has the number of entries in its powers, and that of the samples
-# in its costs. A mode that cannot serve the step has none.
+# A menu is [POWERS or COSTS, entry], with its entries from FIRST on. Two counts take the places before them.
 FIRST = 1
+ENTRY_COUNT = POWERS, 0  # This is 0 for a mode that cannot serve the step.
+SAMPLE_COUNT = COSTS, 0
 
 
 @inner
@@ -62,5 +63,5 @@ def write_menu(scaled: ScaledSite, stages: Stages, k: int, spacing: float, menu:
     for n in range(FIRST + max(count - 1, 1), size):
         flows = dispatch(scaled, stages, k, menu[POWERS, n])
         menu[COSTS, n] = flows.cost
-    menu[POWERS, 0], menu[COSTS, 0] = size - FIRST, count
+    menu[ENTRY_COUNT], menu[SAMPLE_COUNT] = size - FIRST, count
     return flows.excess

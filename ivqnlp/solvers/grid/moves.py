@@ -107,21 +107,21 @@ def _closer(
 
 @inner
 def moves_from(
-    table: CellTable, step: Pacing, energy: Lanes, lowest: float, highest: float, usual: float
+    table: CellTable, step: Pacing, energy: Lanes, lowest: float, highest: float, top_power: float
 ) -> Moves:
-    """`lowest` and `highest` bound the step's end. The site takes no more than the power `usual`."""
+    """`lowest` and `highest` bound the step's end. The site takes no more than the power `top_power`."""
     rest, per_rate = energy * step.kept, 1.0 / step.rate
     # The furthest discharge ends at the e with e + most_out(e) / rate = rest. A charge mirrors that.
     most_out, _, most_in, _ = end_limits(table, rest)
     low = larger(rest - most_out * per_rate, smaller(rest, table.emptiest))
     high = smaller(rest - most_in * per_rate, larger(rest, table.fullest))
     # Where the cell allows far more than the site takes, the first estimate is good enough.
-    reach = usual * per_rate
+    reach = top_power * per_rate
     spare = smaller(
         end_limits(table, rest - _BEYOND * reach)[0], -end_limits(table, rest + _BEYOND * reach)[2]
     )
     low_bracket, high_bracket = (low, rest), (rest, high)
-    for _ in range(_NEWTON_STEPS if largest(-spare) > -_BEYOND * usual else 0):
+    for _ in range(_NEWTON_STEPS if largest(-spare) > -_BEYOND * top_power else 0):
         limit, slope, _, _ = end_limits(table, low)
         low, low_bracket = _closer(low, low_bracket, rest - low - limit * per_rate, slope * per_rate)
         _, _, limit, slope = end_limits(table, high)

@@ -78,6 +78,7 @@ def search_grid(
     sweep.value_the_end(stages, grid, at_ends[-1])
     slice_steps = 1 + (_LONG_SLICE if deadline == math.inf else _HURRIED_SLICE) // (levels * entries * count)
     energy = edges[sweep.LOWEST, 0]
+    # Go back through the segments to the first, and then forward again along the path.
     for turn in range(2 * segments - 1):
         segment = abs(segments - 1 - turn)
         origin, stop = segment * length, min((segment + 1) * length, steps)

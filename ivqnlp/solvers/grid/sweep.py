@@ -27,7 +27,7 @@ from ivqnlp.program.index import Stages
 from ivqnlp.program.ranges import battery_power_range
 from ivqnlp.program.tolerances import CERTAIN
 from ivqnlp.solvers.grid.cell_table import CellTable, energy_at, soc_at
-from ivqnlp.solvers.grid.menu import COSTS, FIRST, POWERS, write_menu
+from ivqnlp.solvers.grid.menu import COSTS, ENTRY_COUNT, FIRST, POWERS, SAMPLE_COUNT, write_menu
 from ivqnlp.solvers.grid.moves import (
     Moves,
     Pacing,
@@ -46,11 +46,13 @@ LOWEST, HIGHEST, SOFT_FLOOR, EDGE_ROWS = range(4)
 PATH_SLOPE = PATH_POWER + 1  # This further row of a path is the slope of the cost to go at each step's end.
 _SETTLED = 1e-6  # An end of the range that is this near to its bound counts as on it.
 _ROUNDING, _RULED_OUT = 1e-9, 1e15
+_LEAST_SHARE_OF_KEPT = 0.7
 _LEVELS_PER_SAMPLE = 1.5
 _FEWEST_SAMPLES_PER_POWER = 4.0  # However short the step, the menu samples a unit of power so often.
 
 # The converter on, off, and on in the other direction. Without a least power, the first has both directions.
 Choices = tuple[Stages, Stages, Stages]
+_ON, _OFF, _ON_REVERSED = range(3)
 
 
 class Grid(NamedTuple):
@@ -204,10 +206,10 @@ def _write_menus(scaled: ScaledSite, choices: Choices, grid: Grid, k: int, row: 
     spacing, served, largest = clip(spacing, 1e-3, 1.0 / _FEWEST_SAMPLES_PER_POWER), False, 0.1
     for choice in range(grid.choices - 1, -1, -1):
         menu = grid.menus[row, choice]
-        if write_menu(scaled, choices[choice], k, spacing, menu) <= CERTAIN or (choice == 0 and not served):
-            served, largest = True, max(largest, -menu[POWERS, FIRST], menu[POWERS, int(menu[COSTS, 0])])
+        if write_menu(scaled, choices[choice], k, spacing, menu) <= CERTAIN or (choice == _ON and not served):
+            served, largest = True, max(largest, -menu[POWERS, FIRST], menu[POWERS, int(menu[SAMPLE_COUNT])])
         else:
-            menu[POWERS, 0] = 0.0
+            menu[ENTRY_COUNT] = 0.0
     return largest
 
 
@@ -231,20 +233,25 @@ def sweep_back(scaled: ScaledSite, choices: Choices, grid: Grid, origin: int, fi
     edges, known = grid.edges, (math.nan, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for k in range(stop - 1, first - 1, -1):
         row, step = k - origin, _pacing(scaled, choices[0], k)
-        ahead, usual = _ahead(grid, k + 1, row + 1, step.rate), _write_menus(scaled, choices, grid, k, row)
+        ahead, top_power = (
+            _ahead(grid, k + 1, row + 1, step.rate),
+            _write_menus(scaled, choices, grid, k, row),
+        )
         lowest, spacing, ends = (
             edges[LOWEST, k],
             _spacing(grid, k),
             (edges[LOWEST, k + 1], edges[HIGHEST, k + 1]),
         )
-        # Most steps have the same moves as the one after. A like power is as good as the same.
-        usual = known[0] if known[0] >= usual > 0.7 * known[0] else usual
-        wanted = usual, step.rate, step.kept, lowest, spacing, ends[0], ends[1]
+        # Most steps can keep the moves of the one after, even if those serve somewhat larger powers.
+        top_power = known[0] if known[0] >= top_power > _LEAST_SHARE_OF_KEPT * known[0] else top_power
+        wanted = top_power, step.rate, step.kept, lowest, spacing, ends[0], ends[1]
         if known != wanted:
             known = wanted
             for block in range(len(grid.moves)):
                 energy = lowest + spacing * (float(WIDTH * block) + lanes(0.0, 1.0, 2.0, 3.0))
-                keep_moves(moves_from(grid.cell, step, energy, ends[0], ends[1], usual), grid.moves, block)
+                keep_moves(
+                    moves_from(grid.cell, step, energy, ends[0], ends[1], top_power), grid.moves, block
+                )
         for block in range(len(grid.moves)):
             moves, level = kept_moves(grid.moves, block), WIDTH * block
             best = splat(math.inf)
@@ -279,11 +286,13 @@ def follow(
     for k in range(first, stop):
         row, step = k - first, _pacing(scaled, choices[0], k)
         least, most = _power_range(scaled, choices, grid.choices, k)
-        ahead, usual = _ahead(grid, k + 1, row + 1, step.rate), max(-least, most, 0.1)
-        moves = moves_from(grid.cell, step, splat(energy), edges[LOWEST, k + 1], edges[HIGHEST, k + 1], usual)
+        ahead, top_power = _ahead(grid, k + 1, row + 1, step.rate), max(-least, most, 0.1)
+        moves = moves_from(
+            grid.cell, step, splat(energy), edges[LOWEST, k + 1], edges[HIGHEST, k + 1], top_power
+        )
         best, power, chosen = math.inf, 0.0, 0
         # The last one tried wins a tie: that is a kink before a sample, and off before on.
-        for choice in (0, 2, 1):
+        for choice in (_ON, _ON_REVERSED, _OFF):
             menu = _menu_place(grid, row, min(choice, grid.choices - 1))
             entries = int(read(grid.menus, menu)) if choice < grid.choices else 0
             if entries > 0:

@@ -60,7 +60,7 @@ def one_lane(q: Quadratic, n: int) -> Quadratic:
 
 @inline
 def mend_inertia(q: Quadratic, curvature: float, b: float) -> tuple[Quadratic, float]:
-    """Make a negative pivot positive.
+    """Turn a negative pivot into its mirror image, which keeps the step's size and reverses its sign.
 
     A concave cost to go is mended first, or it would grow from step to step.
     """

@@ -11,7 +11,7 @@ from ivqnlp.solvers.riccati.border.arrays import Border
 from ivqnlp.solvers.riccati.stage import seam
 from ivqnlp.solvers.riccati.stage.fields import FIRST_SLOT, Model
 from ivqnlp.solvers.riccati.stage.seam import Violations
-from ivqnlp.solvers.riccati.workspace import MU, SLOT_FIELDS, Workspace
+from ivqnlp.solvers.riccati.workspace import BOLD, MU, SLOT_FIELDS, Workspace
 
 
 class Residuals(NamedTuple):
@@ -30,9 +30,10 @@ def _advance_steps(
     state, mu = work.state, work.progress[MU]
     gaps, violations = barrier.no_gaps(), Violations(splat(0.0), splat(0.0), splat(0.0))
     start = seam.first_start(model)
+    bounds_length = 1.0 if dual_length > 0.0 and work.progress[BOLD] else dual_length
     for block in range(len(state)):
         for first in range(FIRST_SLOT, state.shape[1], SLOT_FIELDS):
-            gaps = barrier.move(gaps, state, block, first, mu, length, dual_length)
+            gaps = barrier.move(gaps, state, block, first, mu, length, bounds_length)
         gaps = barrier.kept_in_range(gaps)
         violations, start = seam.evaluate(violations, model, work, block, start, dual_length)
     return gaps, violations

@@ -13,12 +13,12 @@ class Tuning(NamedTuple):
     large_multiplier: float = 10.0
     # Multipliers grow without bound where there is no feasible point. Beyond this, give up.
     diverged_multiplier: float = 1e12
-    # A solve may take this many iterations, and one more for each `steps_per_iteration` steps: the longer the
-    # horizon, the more often one of its steps cuts the Newton step short.
+    # A solve may take this many iterations.
     most_iterations: int = 400
-    steps_per_iteration: int = 100
-    # A hasty solve, such as a warm start, gives way after this many in place of `most_iterations`.
+    # A hasty solve, such as a warm start, gives way after this many.
     hasty_iterations: int = 50
+    # Both get one more for so many steps, as in a long horizon some step is always cutting the move short.
+    steps_per_iteration: int = 100
 
     # How μ falls.
     # The first μ is the first gap squared, but at least this share of that gap.
@@ -35,20 +35,23 @@ class Tuning(NamedTuple):
     short_step: float = 0.6
     # A smaller pivot is taken for one of the wrong sign, and is mended.
     least_pivot: float = 1e-12
-    # A step goes this share of the way to the nearest bound: the first figure at a large μ, and towards the
-    # second as 1 - boundary_per_mu·μ.
+    # A step goes the share 1 - boundary_per_mu·μ of the way to the nearest bound, within these two.
+    boundary_per_mu: float = 100.0
     least_boundary_share: float = 0.99
     most_boundary_share: float = 0.9999
-    boundary_per_mu: float = 100.0
     # No multiplier is lowered past the value that makes its gap this share of μ.
     least_gap: float = 0.1
+    # In a warm start with more steps, each bound's multiplier takes its whole step, down to `least_gap`.
+    # Then all bounds that block the move stiffen at once. From a cold start that finds worse optima.
+    bold_steps: int = 500
     # Far beyond the limits, a deeper discharge can give less energy. So the balance's slope in the end SOC
     # counts as at least this share of its usual size, and is never 0.
     least_balance_slope: float = 0.01
     # A bus on which nothing can give way still has this compliance, so that nothing divides by 0.
     least_compliance: float = 1e-14
-    # A fixed variable is one whose bounds are this close, and an unbounded one has them this far.
+    # A fixed variable is one whose bounds are this close.
     pinned_slack: float = 1e-12
+    # An unbounded one has them this far.
     loose_slack: float = 1e3
 
     # The line search. Its margin and Armijo's factor are those of Wächter and Biegler.
@@ -62,20 +65,27 @@ class Tuning(NamedTuple):
     largest_growth: float = 1e4
     # After so many halvings the step is taken anyway, as a setback, in place of a restoration phase.
     most_halvings: int = 11
-    # So many setbacks end the solve. Each full step scales their count by the second figure.
+    # So many setbacks end the solve.
     most_setbacks: float = 5.0
+    # Each full step scales their count by this.
     setback_decay: float = 0.9
-    # Where the cost is flat, a good step is long enough to leave the curved constraints, and is refused. So
-    # many are pardoned if their violation a step is below the second figure, and one more is for each step
-    # that needed the third figure of halvings.
+    # Where the cost is flat, a good step is long enough to leave the curved constraints, and is refused.
+    # So many of those are pardoned, and taken whole.
     first_pardons: int = 2
+    # A pardon needs a violation a step below this.
     pardonable_violation: float = 1e-3
+    # A step that needed so many halvings earns one more pardon.
     halvings_for_pardon: int = 3
-    # So many halvings raise the damping, which turns the next direction towards plain feasibility. It
-    # starts at the second figure times μ, and rises, or falls after a full step, by the third.
+    # So many halvings raise the damping, which turns the next direction towards plain feasibility.
     halvings_for_damping: int = 2
+    # The damping starts at this times μ.
     first_damping: float = 100.0
+    # It rises by this factor, and falls by it after a full step.
     damping_factor: float = 10.0
+    # While it is above this times μ, the converter is kept from leaping across a corner in its loss.
+    corner_damping: float = 0.5
+    # That added curvature fades within this power of no load.
+    corner_power: float = 0.005
 
     # With links.
     # The rows' multipliers act on the steps as prices, so their rounding moves a variable by its compliance

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 import ivqnlp as iv
+from ivqnlp.feasibility.dispatch import PATH_POWER
+from ivqnlp.planning.engine import cell_table
+from ivqnlp.program.task import new_task
+from ivqnlp.solvers.grid.search import QUICK, search_grid
 from tests.sites import SOLVERS, flat_cell, home_day, hourly, ideal_site, leaf_site
 
 
@@ -63,3 +67,31 @@ def test_its_plans_hold_with_every_option_it_covers(site):
         <= iv.solve(site, forecast, initial_soc=0.4, solver="riccati", search="local").objective
     )
     assert not iv.simulate(plan).violations
+
+
+@pytest.mark.parametrize("cell", ["nissan_leaf_2013", "a123_26650", "lg_m50"])
+def test_the_path_takes_no_energy_that_the_cell_lacks(cell):
+    # Swings that ride the voltage limits, where the loss is steep and the limit on power has bends.
+    cell = getattr(iv.cells, cell)()
+    battery = iv.Battery(cell, 96, round(60 / cell.capacity_ah))
+    site = iv.Site(battery, iv.converters.sunny_boy_storage(25))
+    prices = 0.1 + 0.12 * np.sin(np.arange(96) / 4)
+    forecast = iv.Forecast(0.25, prices, prices)
+    program = new_task(site, forecast, 0.5, iv.EndCyclic(), "ivq", "safe").program
+    choices = (program.stages,) * 3
+    path = search_grid(program.scaled, choices, 1, cell_table(program), np.empty(0), QUICK, np.inf)
+    promised = -path.steps[PATH_POWER] @ prices * 0.25 * program.scaled.power_kw
+    best = iv.solve(site, forecast, initial_soc=0.5, search="global", solver="riccati")
+    assert promised == pytest.approx(-best.battery_kw @ prices * 0.25, rel=0.01)
+
+
+def test_a_long_horizon_starts_from_the_path_and_beats_a_local_solve():
+    prices = np.repeat([0.1, -0.2, -0.1, 0.2], 150)
+    site, forecast = leaf_site(), iv.Forecast(1 / 60, prices, prices)
+    auto, local = (
+        iv.solve(site, forecast, initial_soc=0.5, solver="riccati", search=s) for s in ("auto", "local")
+    )
+    assert auto.stats.search_grid
+    assert auto.stats.search_gain is None
+    assert auto.objective < local.objective
+    assert not iv.simulate(auto).violations

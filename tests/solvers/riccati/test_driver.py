@@ -1,4 +1,5 @@
 import _thread
+import dataclasses
 import sys
 import threading
 
@@ -9,7 +10,7 @@ import ivqnlp as iv
 from bench.random_cases import random_case
 from ivqnlp.planning import engine
 from ivqnlp.solvers.riccati import driver
-from tests.sites import home_day, leaf_site
+from tests.sites import home_day, hourly, leaf_site
 
 FORMULATIONS = [{"scheme": scheme} for scheme in ("safe", "trapezoidal", "forward", "backward")] + [
     {"model": "pe"}
@@ -95,3 +96,23 @@ def test_ctrl_c_stops_a_long_solve(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         iv.solve(leaf_site(), home_day(200_000, step_h=0.25), initial_soc=0.5, solver="riccati")
     assert driver.method.CONVERGED not in done
+
+
+def test_the_trace_has_a_line_an_iteration_and_changes_nothing(caplog):
+    forecast = hourly([0.1, 0.3, 0.1, 0.4])
+    quiet = iv.solve(leaf_site(), forecast, initial_soc=0.6, solver="riccati")
+    assert not caplog.records
+    with caplog.at_level("DEBUG", "ivqnlp.riccati"):
+        traced = iv.solve(leaf_site(), forecast, initial_soc=0.6, solver="riccati")
+    assert [record.args[0] for record in caplog.records[:-1]] == list(range(1, quiet.stats.iterations + 1))
+    assert traced.objective == quiet.objective
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_it_converges_across_the_corner_of_a_constant_efficiency(seed):
+    site = dataclasses.replace(leaf_site(), converter=iv.Converter.from_efficiency(5, [1], [0.9]))
+    prices = 0.3 + 0.02 * seed * np.sin(np.arange(24) / 2)
+    forecast = home_day(24, seed, pv_kw=0, buy_price=prices, sell_price=0.05)
+    plan = iv.solve(site, forecast, initial_soc=0.5, solver="riccati", search="local")
+    assert plan.stats.solver == "riccati"
+    assert plan.stats.iterations < 150

@@ -14,6 +14,7 @@ Y, Y_STEP, RESIDUAL, VARIANCE, MEAN, IS_ROW, OWN_COST, ITEM_FIELDS = range(SLOT_
 OPERATION_COLUMNS = KIND, REGISTER, OPERAND = range(3)
 BIRTH = 0  # The register becomes the variable of an item.
 WEIGH = 1  # The register will gain a quantity of the coming step, times the weight.
+# Its operand is 4·step + quantity. That of the others is a step, a register, or the place of an item.
 CROSS = 2  # Go through a step.
 ADD = 3  # The register gains another register, times the weight.
 OBSERVE = 4  # The register is the whole row of an item. It is then free.

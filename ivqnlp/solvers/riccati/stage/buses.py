@@ -30,7 +30,7 @@ from ivqnlp.solvers.riccati.stage.fields import (
     slot_fields,
 )
 from ivqnlp.solvers.riccati.tuning import TUNING
-from ivqnlp.solvers.riccati.workspace import COST, STEP, Workspace
+from ivqnlp.solvers.riccati.workspace import COST, DAMPING, MU, STEP, Workspace, X
 
 
 @inline
@@ -48,16 +48,24 @@ def spring_of(model: Model, state: Floats, block: int, slot: int, pull: Lanes, m
 
 
 @inline
-def converter_stiffness(own: Lanes, scratch: Floats, block: int, damping: float) -> Lanes:
+def converter_stiffness(own: Lanes, model: Model, work: Workspace, block: int) -> Lanes:
     """A negative price makes the converter's loss concave. Such a step ends on a bound, where curvature does
     not matter, and on the way there it only blows the steps up. So negative curvature is left out.
+
+    A loss with a corner at no load has no curvature beside it, so Newton's steps leap to and fro across it.
+    While steps are damped, the curvature is therefore at least that of a parabola with the same slope.
     """
-    return own + damping + larger(get(scratch, block, DC_CURVATURE), 0.0)
+    curvature, damping = larger(get(work.scratch, block, DC_CURVATURE), 0.0), work.progress[DAMPING]
+    if damping > TUNING.corner_damping * work.progress[MU]:
+        power = get(work.state, block, slot_fields(model.stages, ix.CONVERTER) + X)
+        cost_slope = -get(work.state, block, Y + ix.DC_BALANCE) * (get(work.scratch, block, DC_SLOPE) - 1.0)
+        curvature = larger(cost_slope * power / (power * power + TUNING.corner_power**2), curvature)
+    return own + damping + curvature
 
 
 @inline
 def condense(
-    model: Model, work: Workspace, block: int, cell_pull: Lanes, mu: float, damping: float
+    model: Model, work: Workspace, block: int, cell_pull: Lanes, mu: float
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The stiffness and the force with which all outside the cell answers a step in the cell's power.
 
@@ -93,7 +101,7 @@ def condense(
 
     # The converter's own equation, stiffness·d_converter + force + dy_ac - slope·dy_dc = 0, joins them.
     # The three give dy_dc, dy_ac and d_converter as straight lines in d_battery.
-    stiffness = converter_stiffness(converter.stiffness, scratch, block, damping)
+    stiffness = converter_stiffness(converter.stiffness, model, work, block)
     series = 1.0 + stiffness * ac_compliance
     inverse = 1.0 / (dc_compliance * series + slope * slope * ac_compliance)
     dc_gain = series * inverse

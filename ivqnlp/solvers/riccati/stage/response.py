@@ -82,7 +82,7 @@ def respond(model: Model, work: Workspace, out: Floats) -> None:
         rest = bought + sold + others
         own = 1.0 / compliance_of(model, state, block, ix.CONVERTER)
         stiffness, slope = (
-            converter_stiffness(own, scratch, block, work.progress[w.DAMPING]),
+            converter_stiffness(own, model, work, block),
             get(scratch, block, DC_SLOPE),
         )
         converter = dc_compliance / (stiffness * dc_compliance + slope * slope)

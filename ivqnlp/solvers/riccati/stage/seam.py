@@ -84,7 +84,7 @@ def condense(
     s, p = shift * end_by_s, shift * end_by_p
     q = Quadratic(ss, sp, pp, s, p, ss * pp - sp * sp, s * pp - p * sp)
 
-    stiffness, force, error = buses.condense(model, work, block, _pull(work, block, BY_POWER), mu, damping)
+    stiffness, force, error = buses.condense(model, work, block, _pull(work, block, BY_POWER), mu)
     q = with_power_spring(q, stiffness + damping, force)
     for row in range(ix.VOLTAGE_ROW, ix.END_CURRENT_ROW + 1):
         if uses(stages, row + ix.LIMIT_OFFSET):

@@ -11,7 +11,7 @@ from ivqnlp._support.lanes import WIDTH
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Iterate, Stages, uses
-from ivqnlp.program.start import slacks
+from ivqnlp.program.start import COLD_GAP, slacks
 from ivqnlp.solvers.riccati import workspace as w
 from ivqnlp.solvers.riccati.stage.fields import FIRST_SLOT, SCRATCH_FIELDS, Y_STEP, Y, slot_fields
 from ivqnlp.solvers.riccati.tuning import TUNING
@@ -76,6 +76,7 @@ def load(scaled: ScaledSite, stages: Stages, point: Iterate, gap: float) -> Work
     progress = np.empty(w.PROGRESS_ENTRIES)
     for n in range(w.FILTER):
         progress[n] = 0.0
+    progress[w.BOLD] = gap < COLD_GAP and steps > TUNING.bold_steps
     scratch, gains = np.empty((blocks, SCRATCH_FIELDS, WIDTH)), np.empty((blocks, w.GAIN_FIELDS, WIDTH))
     return Workspace(state, scratch, gains, progress)
 
