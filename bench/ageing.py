@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.io import loadmat
 
 import ivqnlp as iv
+from bench.measured import DATA
 from bench.synthetic_usage import daily_log
 from bench.timing import markdown_table, timed
 from ivqnlp._support.arrays import Floats
@@ -105,6 +106,7 @@ def speed_table() -> str:
 
 
 if __name__ == "__main__":
-    data = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).resolve().parents[2] / "shared" / "data"
-    print(measured_table(data) if data.is_dir() else f"{data} is not a folder, so no measured log is fitted.")
+    data = Path(sys.argv[1]) if len(sys.argv) > 1 else DATA
+    print(measured_table(data) if (data / "panasonic").is_dir() else f"{data} has no measured logs.")
+    print("\nThe month's log is synthetic.")
     print(f"\n{speed_table()}")

@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 
 import ivqnlp as iv
-from bench.real_prices import GRID_FEE, price_forecast
+from bench.real_prices import GRID_FEE, home_kw, price_forecast
 from ivqnlp.io.series.resample import resample_forecast
 
 DAY, DAYS = 96, 365
-PV_SCALE = 4  # The measured home has about 1 kW of PV.
 _JUNELIGHT = [2.9, 7.9, 18.7, 23.7, 29.5, 49.9, 75.5, 100], [72.9, 87.1, 92.9, 94.1, 94.7, 95.6, 95.4, 95.0]
 
 
@@ -22,9 +21,7 @@ def home_site(**options: object) -> iv.Site:
 
 def measured_home(data: Path) -> tuple[np.ndarray, np.ndarray]:
     """A year of load and PV at 15 min, from midnight."""
-    path = data / "load" / "ausgrid_2011-2012.csv"
-    load_kw, pv_kw = (iv.read_series(path, name).to_numpy() for name in ("GC", "GG"))
-    year = resample_forecast(iv.Forecast(0.5, 0.0, 0.0, load_kw, PV_SCALE * pv_kw), 0.25)
+    year = resample_forecast(iv.Forecast(0.5, 0.0, 0.0, *home_kw(data)), 0.25)
     return year.load_kw[: DAY * DAYS], year.pv_kw[: DAY * DAYS]
 
 

@@ -1,6 +1,8 @@
 """How the fit holds on measurements that it did not see: the top of a charge, and the cold.
 
-python -m bench.real_cells DATA_FOLDER
+python -m bench.real_cells [DATA_FOLDER]
+
+Without the measured cells it runs on a synthetic one, which says nothing about a real cell.
 """
 
 import argparse
@@ -11,8 +13,9 @@ from pathlib import Path
 import numpy as np
 
 import ivqnlp as iv
+from bench.measured import DATA, find
 from bench.real_prices import price_days
-from ivqnlp.fitting.curves import Curve, charge_span
+from ivqnlp.fitting.curves import Curve, Tail, charge_span
 from ivqnlp.fitting.errors import rms_error_v, tail_excess_v
 from scripts.fit_catalogue import CATALOGUE, UNITS, leaf_curves, lg_curves
 
@@ -93,20 +96,44 @@ def missed_percent(cell: iv.Cell, truth: iv.Cell, days: list[iv.Forecast]) -> fl
     return 100 * (1.0 - delivered_kwh / promised_kwh)
 
 
+def synthetic_m50_curves() -> list[Curve]:
+    """Runs read off the catalogue's M50 at its temperatures, each charge with its tail."""
+    curves = []
+    for celsius in iv.cells.lg_m50().voltage.measured_c:
+        cell = iv.cells.lg_m50().at(celsius)
+        charge_ah = np.linspace(0.0, cell.capacity_ah, 400)
+        for current_a in (-1.67, -1.0, 0.5, 2.5, 5.0):
+            volts = cell.voltage(charge_ah, current_a)
+            within = (volts >= cell.min_voltage_v) & (volts <= cell.max_voltage_v)
+            tail = synthetic_tail(cell, current_a, charge_ah) if current_a < 0.0 else None
+            curves.append(
+                Curve(current_a, charge_ah[within], volts[within], temperature_c=celsius, tail=tail)
+            )
+    return curves
+
+
+def synthetic_tail(cell: iv.Cell, from_a: float, charge_ah: np.ndarray) -> Tail:
+    current_a = np.linspace(0.98 * from_a, -0.5, 30)
+    held_ah = np.array(
+        [np.interp(cell.max_voltage_v, cell.voltage(charge_ah, a), charge_ah) for a in current_a]
+    )
+    return Tail(held_ah, current_a, cell.voltage(held_ah, current_a))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="The fit on measurements that it did not see.")
-    parser.add_argument("data", type=Path)
+    parser.add_argument("data", type=Path, nargs="?", default=DATA)
     data = parser.parse_args().data
     warnings.filterwarnings("ignore", "The curves run from", iv.DataWarning)
-    m50 = lg_curves(data)
+    m50 = lg_curves(data) if find(data, "lgm50/*.mat") else synthetic_m50_curves()
     print("| Most that a tail lies above the surface, mV | Fitted without tails | With the other tails |")
     print("|---|---|---|")
     for name, figures in (
-        ("Leaf", unseen_tails_mv(leaf_curves(data))),
+        ("Leaf", unseen_tails_mv(leaf_curves(data)) if (data / "leaf").is_dir() else None),
         ("LG M50 at 25 °C", unseen_tails_mv([curve for curve in m50 if curve.temperature_c == 25])),
         ("Panasonic 18650PF", panasonic_tails_mv(data)),
     ):
-        print(f"| {name} | " + ("{:.1f} | {:.1f} |".format(*figures) if figures else "no second charge | |"))
+        print(f"| {name} | " + ("{:.1f} | {:.1f} |".format(*figures) if figures else "no files | |"))
 
     cold = [curve for curve in m50 if curve.temperature_c == COLD_C]
     truth, days = M50.fit(m50).at(COLD_C), price_days("de-2024", 15, data)[::12]

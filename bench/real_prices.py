@@ -1,4 +1,7 @@
-"""The measured price files, as forecasts and as local days. Prices are per kWh."""
+"""The measured price files, as forecasts and as local days. Prices are per kWh.
+
+A synthetic year stands in for a file that is absent.
+"""
 
 import argparse
 import itertools
@@ -8,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from bench.measured import DATA, find, synthetic_home, synthetic_prices
 from ivqnlp.errors import DataWarning
 from ivqnlp.io.series.reader import read_series
 from ivqnlp.io.series.resample import resample_forecast
 from ivqnlp.model.forecast import Forecast
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 GRID_FEE = 0.16  # per kWh that the home imports
+_PV_SCALE = 4  # The measured home has about 1 kW of PV.
 
 # The file, its purchase and sale columns, and how to read it.
 MARKETS: dict[str, tuple[str, Any, Any, dict[str, str]]] = {
@@ -26,7 +30,9 @@ MARKETS: dict[str, tuple[str, Any, Any, dict[str, str]]] = {
 
 
 def add_data_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--data", type=Path, default=DATA, help="the folder of measured data")
+    parser.add_argument(
+        "--data", type=Path, default=DATA, help="the folder of measured data, in place of $IVQNLP_DATA"
+    )
 
 
 def price_forecast(market: str = "de-2024", step_min: float | None = None, data: Path = DATA) -> Forecast:
@@ -34,13 +40,20 @@ def price_forecast(market: str = "de-2024", step_min: float | None = None, data:
     return _at(Forecast.from_frame(_prices(market, data)), step_min)
 
 
+def home_kw(data: Path = DATA) -> tuple[np.ndarray, np.ndarray]:
+    """A year of a home's load and PV, at 30 min from midnight."""
+    path = find(data, "load/ausgrid_2011-2012.csv")
+    if path is None:
+        return synthetic_home()
+    return read_series(path, "GC").to_numpy(), _PV_SCALE * read_series(path, "GG").to_numpy()
+
+
 def home_forecast(step_min: float, data: Path = DATA) -> Forecast:
     """The 2024 prices with a fee on import, and a measured home whose PV is made 4 times larger."""
     prices = price_forecast("de-2024", 30, data)
-    path = data / "load" / "ausgrid_2011-2012.csv"
-    load_kw, pv_kw = (np.resize(read_series(path, name), len(prices)) for name in ("GC", "GG"))
+    load_kw, pv_kw = (np.resize(kw, len(prices)) for kw in home_kw(data))
     tariff = (prices.step_h, prices.buy_price + GRID_FEE, prices.sell_price)
-    return _at(Forecast(*tariff, load_kw, 4 * pv_kw, start=prices.start), step_min)
+    return _at(Forecast(*tariff, load_kw, pv_kw, start=prices.start), step_min)
 
 
 def price_days(market: str = "de-2024", step_min: float | None = None, data: Path = DATA) -> list[Forecast]:
@@ -53,9 +66,10 @@ def price_days(market: str = "de-2024", step_min: float | None = None, data: Pat
 
 def _prices(market: str, data: Path) -> Any:
     pattern, buy, sell, options = MARKETS[market]
-    path = next(Path(data, "prices").glob(pattern), None)
+    path = find(data, f"prices/{pattern}")
     if path is None:
-        raise SystemExit(f"There is no prices/{pattern} in {data}. Name the folder with --data.")
+        spot = synthetic_prices(seed=list(MARKETS).index(market))
+        return spot.to_frame("buy_price").assign(sell_price=spot if sell == buy else 0.5 * spot + 0.03)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the files' known quirks at the clock changes
         prices = read_series(path, buy, **options).to_frame("buy_price")

@@ -2,10 +2,11 @@
 
     python scripts/fit_catalogue.py [DATA_FOLDER] [--out FOLDER]
 
-docs/cells.md says where the data comes from and which files the folder holds.
+docs/data.md says where the data comes from and which files the folder holds.
 """
 
 import argparse
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -131,11 +132,11 @@ def drive_cycle_error_mv(cell: Cell, data: Path) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Regenerate the catalogue's cells.")
-    parser.add_argument("data", nargs="?", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("IVQNLP_DATA", "DATA"))
     parser.add_argument("--out", type=Path, default=ROOT / "ivqnlp" / "model" / "catalogue")
     args = parser.parse_args()
     if not args.data.is_dir():
-        parser.error(f"{args.data} is not a folder. docs/cells.md says where to get the data.")
+        parser.error(f"{args.data} is not a folder. docs/data.md says where to get the data.")
     for name, entry in CATALOGUE.items():
         curves = entry.curves(args.data)
         cell = entry.fit(curves)

@@ -2,11 +2,12 @@
 
     python scripts/fit_chemistries.py [DATA_FOLDER] [--out FILE]
 
-docs/datasheet.md says where the data comes from.
+docs/data.md says where the data comes from.
 """
 
 import argparse
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -45,11 +46,11 @@ def fitted(name: str, ocv_v: Floats) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Regenerate the open-circuit curves of the chemistries.")
-    parser.add_argument("data", nargs="?", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("IVQNLP_DATA", "DATA"))
     parser.add_argument("--out", type=Path, default=ROOT / "ivqnlp" / "model" / "chemistries.json")
     args = parser.parse_args()
     if not args.data.is_dir():
-        parser.error(f"{args.data} is not a folder. docs/datasheet.md says where to get the data.")
+        parser.error(f"{args.data} is not a folder. docs/data.md says where to get the data.")
     lfp = "R. Gray and C. Vagg (University of Bath), doi:10.5281/zenodo.20813753, CC BY 4.0"
     nmc = "W. D. Widanage (WMG), github.com/WDWidanage/Simscape-Battery-Library, MIT licence"
     records = {

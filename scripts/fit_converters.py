@@ -2,11 +2,12 @@
 
     python scripts/fit_converters.py [DATA_FOLDER] [--out FILE]
 
-docs/inverters.md says where the data comes from.
+docs/data.md says where the data comes from.
 """
 
 import argparse
 import json
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -75,13 +76,13 @@ def efficiency_errors(converter: Converter, points: Measured) -> Floats:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Regenerate the catalogue's measured inverters.")
-    parser.add_argument("data", nargs="?", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("IVQNLP_DATA", "DATA"))
     parser.add_argument(
         "--out", type=Path, default=ROOT / "ivqnlp" / "model" / "catalogue" / "inverters.json"
     )
     args = parser.parse_args()
     if not args.data.is_dir():
-        parser.error(f"{args.data} is not a folder. docs/inverters.md says where to get the data.")
+        parser.error(f"{args.data} is not a folder. docs/data.md says where to get the data.")
     shapes = {}
     print("| Entry | Rating, kW | Asleep, W | On and idle, W | Error discharging | Error charging |")
     for name, points in measured_inverters(args.data).items():

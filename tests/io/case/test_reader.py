@@ -80,8 +80,8 @@ def test_the_manual_names_every_key():
 
 def test_the_example_series_are_what_their_script_writes(tmp_path):
     runpy.run_path(str(ROOT / "scripts" / "make_example_series.py"))["main"](tmp_path)
-    for name in ("synthetic_home.csv", "synthetic_prices.csv"):
-        assert (tmp_path / name).read_text() == (ROOT / "data" / name).read_text()
+    written, kept = ({f.name: f.read_text() for f in at.glob("*.csv")} for at in (tmp_path, ROOT / "data"))
+    assert written == kept
 
 
 @pytest.mark.parametrize(("name", "steps"), [("home", 192), ("arbitrage", 288), ("month", 2880)])

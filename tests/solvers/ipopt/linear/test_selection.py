@@ -21,7 +21,7 @@ from ivqnlp.studies.cases import leaf_site, sine_case
 cyipopt = pytest.importorskip("cyipopt")
 pytestmark = pytest.mark.skipif(
     hooks.MA27.obstacle() is not None or library.built_in_solvers() != ("mumps",),
-    reason="needs an Ipopt that can be hooked, with MUMPS alone built in",
+    reason="needs Ipopt 3.14 in a build that can be hooked, with MUMPS alone built in",
 )
 
 HOURS = np.arange(48) / 2
