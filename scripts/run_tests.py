@@ -7,4 +7,4 @@ from environment import ROOT, run_module
 
 if __name__ == "__main__":
     os.chdir(ROOT)
-    sys.exit(run_module("pytest", sys.argv[1:], "[dev,dask]"))
+    sys.exit(run_module("pytest", sys.argv[1:], "[dev,dask,docs]"))
