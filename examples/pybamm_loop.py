@@ -95,13 +95,12 @@ def close_the_loop(cell: iv.Cell, rated_kw: float, celsius: float) -> str:
     soc = 1 - drawn_ah[-1] / cell.capacity_ah
     for k in range(96 * DAYS):
         plan = controller.step(forecast[k : k + HORIZON], soc=float(np.clip(soc, 0, 1)))
-        drawn_ah, measured_v = plant.hold(plan.battery_kw[0], STEP_H)
+        battery_kw = plan.set_point_kw()  # A site with a load or PV would pass its readings here.
+        drawn_ah, measured_v = plant.hold(battery_kw, STEP_H)
         if plant.stopped:
             raise SystemExit(f"The plant met a cut-off in step {k}, at {measured_v[-1]:.3f} V.")
         soc = 1 - drawn_ah[-1] / cell.capacity_ah  # an ideal coulomb counter
-        errors_v.append(
-            measured_v - cell.voltage(cell.capacity_ah - drawn_ah, plan.battery_kw[0] / measured_v)
-        )
+        errors_v.append(measured_v - cell.voltage(cell.capacity_ah - drawn_ah, battery_kw / measured_v))
         volts.append(measured_v)
         misses.append(abs(soc - plan.soc[1]))
     errors_mv, measured_v = 1000 * np.array(errors_v), np.array(volts)

@@ -18,9 +18,9 @@ from ivqnlp.model.site import Site
 from ivqnlp.physics.limits import own_use_kw
 from ivqnlp.physics.links.clock import SAME_TIME_H
 from ivqnlp.physics.rules import rules_of
-from ivqnlp.planning.controller import Controller, observe, set_end
-from ivqnlp.planning.plan import Plan, policy_of
-from ivqnlp.planning.set_point import answer
+from ivqnlp.planning.controller import Controller, last_policy, observe, set_end
+from ivqnlp.planning.plan import Plan
+from ivqnlp.planning.set_point import Policy, answer
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import solve
 from ivqnlp.program.task import CYCLIC
@@ -108,9 +108,10 @@ def backtest(
         plan = controller.step(horizon, soc=run.log.charge_ah[first] / capacity_ah)
         seconds[k] = perf_counter() - began
         statuses.append(plan.status)
+        policy = last_policy(controller, plan) if follow_load else None
         for part in range(first, last):
             run.orders[:, part] = _orders(
-                plan, actual.load_kw[part], actual.pv_kw[part], idle_draw_kw, follow_load
+                plan, actual.load_kw[part], actual.pv_kw[part], idle_draw_kw, policy
             )
         run.advance(last)
         observe(controller, actual.step_h[first:last], functools.partial(run.course, first, last))
@@ -147,12 +148,12 @@ def backtest(
 
 
 def _orders(
-    plan: Plan, load_kw: float, pv_kw: float, idle_draw_kw: float, follow_load: bool
+    plan: Plan, load_kw: float, pv_kw: float, idle_draw_kw: float, policy: Policy | None
 ) -> tuple[float, ...]:
     """What a plan's first step asks of the site, for the load and the PV that turn up."""
     shed_kw = min(plan.unserved_kw[0], own_use_kw(load_kw, idle_draw_kw))
-    if follow_load:
-        return *answer(policy_of(plan), float(load_kw), float(pv_kw)), shed_kw, 0.0
+    if policy is not None:
+        return *answer(policy, float(load_kw), float(pv_kw)), shed_kw, 0.0
     # Planned curtailment acts as a cap on the PV.
     curtailed_kw, expected_kw = plan.curtailed_kw[0], plan.forecast.pv_kw[0]
     capped = curtailed_kw > _PLANNED_CURTAILMENT * expected_kw

@@ -20,7 +20,9 @@ from ivqnlp.planning.fallback import fallback_plan
 from ivqnlp.planning.history import History
 from ivqnlp.planning.notes import warn_of_unused
 from ivqnlp.planning.plan import Plan, assembled, table_of
+from ivqnlp.planning.policy import first_step_policy
 from ivqnlp.planning.rehearsal import rehearse
+from ivqnlp.planning.set_point import Policy
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
 from ivqnlp.planning.temperature import guess_across, prepare_temperatures, site_at
@@ -42,6 +44,7 @@ class Controller:
 
     _site: Site
     _history: History | None
+    _task: Task  # This is the last step's.
 
     @check.strict_keywords
     def __init__(
@@ -142,7 +145,7 @@ class Controller:
         if plan.ok or plan.status is Status.FALLBACK_SHORTFALL:
             self._solved, age_h = plan, 0.0
         course = None if task.program.links is None else course_of(table_of(plan))
-        self._solved_age_h, self._temperature_c = age_h, temperature_c
+        self._solved_age_h, self._temperature_c, self._task = age_h, temperature_c, task
         self._history = History(
             forecast.start, past, task.program.recovery_steps > 0, forecast.step_h, course
         )
@@ -185,6 +188,11 @@ def observe(controller: Controller, step_h: Floats, course: Callable[[], Course]
     """Tell a controller what has really happened since its last step, in place of what it planned."""
     if controller._history is not None and controller._history.course is not None:
         controller._history = controller._history._replace(step_h=step_h, course=course())
+
+
+def last_policy(controller: Controller, plan: Plan) -> Policy:
+    """`policy_of` the last step's plan, without building its program again."""
+    return first_step_policy(controller._task, table_of(plan), plan.cycle_value)
 
 
 def set_end(controller: Controller, end: End) -> None:

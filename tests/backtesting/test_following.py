@@ -7,7 +7,10 @@ import pytest
 from pytest import approx
 
 import ivqnlp as iv
+from bench.random_cases import with_links, with_options
 from ivqnlp.cli.main import main
+from ivqnlp.planning.controller import last_policy
+from ivqnlp.planning.plan import policy_of
 from tests.homes import LOAD, home, sun
 from tests.sites import hourly, ideal_site
 
@@ -78,3 +81,11 @@ def test_the_key_and_the_flag(tmp_path, capsys, key, flags, bill):
     assert main(["backtest", str(tmp_path / "case.toml"), "--json", *flags]) == 0
     facts = json.loads(capsys.readouterr().out)["backtest"]
     assert (facts["cost"], facts["plain_inverter_cost"]) == approx((bill, 0), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_the_loop_answers_as_the_plan_itself_does(seed):
+    site, forecast, options = with_links(seed, with_options) if seed % 2 else with_options(seed)
+    controller = iv.Controller(site, end=options["end"], model="pe" if seed % 3 == 0 else "ivq")
+    plan = controller.step(forecast[:24], soc=options["initial_soc"])
+    np.testing.assert_equal(last_policy(controller, plan)[1:], policy_of(plan)[1:])
