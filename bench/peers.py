@@ -1,4 +1,4 @@
-"""What we compare against: CasADi with Ipopt and with Fatrop, and a linear program in HiGHS.
+"""What we compare against: CasADi with Ipopt and with Fatrop, and a linear program in HiGHS and PIQP.
 
 Each function builds its peer once, at the best settings found, and returns it as a callable. A call times
 only the solve, from a cold start. It may be given another forecast of the same length, and another SOC.
@@ -7,6 +7,9 @@ CasADi evaluates its SX graphs in its own virtual machine: like us, it is given 
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
 
 from bench.linear_program import METHODS, linear_program
 from bench.simple_site import require_simple
@@ -75,6 +78,35 @@ def highs_pe(site: Site, forecast: Forecast, initial_soc: float, end: End) -> Pe
     for method in METHODS:
         seconds[method] = min(solve().seconds for _ in range(3))
     method = min(seconds, key=seconds.__getitem__)
+    return solve
+
+
+def piqp_pe(site: Site, forecast: Forecast, initial_soc: float, end: End) -> Peer:
+    """The same linear program, ordered step by step, by the fastest of PIQP's factorisations.
+
+    Its setup, with the symbolic factorisation, is not timed.
+    """
+    import piqp
+
+    program, steps = linear_program(site, forecast, initial_soc, end), len(forecast)
+    rows, bounds = program["constraints"], program["bounds"]
+    by_step = np.argsort(np.arange(len(bounds.lb)) % steps, kind="stable")
+    matrix, size = sp.csc_matrix(rows.A[:, by_step]), len(by_step)
+
+    def solve() -> PeerResult:
+        solver = piqp.SparseSolver()
+        solver.settings.kkt_solver = factorisation
+        limits = {"x_l": bounds.lb[by_step], "x_u": bounds.ub[by_step]}
+        solver.setup(sp.csc_matrix((size, size)), program["c"][by_step], matrix, rows.lb, **limits)
+        seconds, status = timed(solver.solve)
+        info = solver.result.info
+        return PeerResult(seconds, info.primal_obj, info.iter, status == piqp.PIQP_SOLVED)
+
+    seconds = {}
+    for name in ("sparse_ldlt", "sparse_ldlt_eq_cond", "sparse_ldlt_cond", "sparse_multistage"):
+        factorisation = getattr(piqp.KKTSolver, name)
+        seconds[factorisation] = min(run.seconds if run.solved else np.inf for run in (solve(), solve()))
+    factorisation = min(seconds, key=seconds.__getitem__)
     return solve
 
 

@@ -28,6 +28,8 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
         "docs/mpc.md",
         "docs/embedding.md",
         "docs/solvers.md",
+        "docs/model.md",
+        "docs/riccati.md",
         "docs/simulator.md",
         "docs/backtest.md",
     ],

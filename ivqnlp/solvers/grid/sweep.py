@@ -47,7 +47,7 @@ PATH_SLOPE = PATH_POWER + 1  # This further row of a path is the slope of the co
 _SETTLED = 1e-6  # An end of the range that is this near to its bound counts as on it.
 _ROUNDING, _RULED_OUT = 1e-9, 1e15
 _LEAST_SHARE_OF_KEPT = 0.7
-_LEVELS_PER_SAMPLE = 1.5
+_LEVELS_PER_SAMPLE = 2.4  # Closer samples found no better plans, as the polish moves between them.
 _FEWEST_SAMPLES_PER_POWER = 4.0  # However short the step, the menu samples a unit of power so often.
 
 # The converter on, off, and on in the other direction. Without a least power, the first has both directions.
