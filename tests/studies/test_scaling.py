@@ -10,11 +10,13 @@ import ivqnlp as iv
 from ivqnlp.cli.main import main
 from ivqnlp.studies import memory, scaling
 from ivqnlp.studies.cases import sine_case
+from tests.marks import needs_ipopt_3_14
 
 pytest.importorskip("cyipopt")
 HOME = Path(__file__).parents[2] / "data" / "home.toml"
 
 
+@needs_ipopt_3_14
 def test_each_run_has_the_facts_of_its_solve():
     shown = []
     profile = iv.scaling_profile(

@@ -41,6 +41,8 @@ def _accepted(name: str, value: Value) -> Value:
     reason = min(reasons, key=lambda text: _WRONG_TYPE in text)
     nearest = nearest_name(name) if "not a valid option" in reason else None
     hint = f"Did you mean {nearest!r}?" if nearest else f"See {OPTIONS_PAGE}."
+    if nearest == name:
+        hint = f"Ipopt {'.'.join(map(str, ipopt_version()))} does not have it. Leave it out, or upgrade."
     raise InputError(f"Ipopt refuses ipopt_options[{name!r}] = {value!r}. {hint}\n{reason}".rstrip())
 
 

@@ -6,6 +6,7 @@ import pytest
 import ivqnlp as iv
 from ivqnlp.cli.main import main
 from ivqnlp.solvers.ipopt.linear.probe import LargestRectangle
+from tests.marks import needs_ipopt_3_14
 
 cyipopt = pytest.importorskip("cyipopt")
 CASE = """
@@ -51,6 +52,7 @@ def test_an_option_that_reaches_outside_is_left_out_with_a_warning(case, spellin
         assert iv.read_case(path).options["ipopt_options"] == {"max_iter": 99}
 
 
+@needs_ipopt_3_14
 def test_every_option_of_this_ipopt_that_takes_free_text_is_left_out(case, tmp_path):
     p = LargestRectangle()
     ipopt = cyipopt.Problem(2, 2, p, p.lb, p.ub, p.cl, p.cu)

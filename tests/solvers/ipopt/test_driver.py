@@ -12,6 +12,7 @@ from ivqnlp.errors import InputError
 from ivqnlp.solvers.ipopt.driver import solve_ipopt
 from ivqnlp.solvers.ipopt.linear.probe import LargestRectangle
 from ivqnlp.solvers.status import Status
+from tests.marks import needs_ipopt_3_14
 
 cyipopt = pytest.importorskip("cyipopt")
 CALLBACKS = ["objective", "gradient", "constraints", "jacobian", "hessian"]
@@ -51,8 +52,12 @@ def test_the_optimum_and_its_multipliers_are_found_in_silence(solve, capfd):
     np.testing.assert_allclose(result.x, np.sqrt(0.5), atol=1e-7)
     np.testing.assert_allclose(result.mult_g, [0.5, 0.0], atol=1e-7)
     assert result.dual_residual < 1e-8
-    assert set(result.seconds) == {"callbacks", "linear_solver", "ipopt"}
     assert printed(capfd) == ("", "")
+
+
+@needs_ipopt_3_14
+def test_the_time_is_split_by_phase(solve):
+    assert set(solve().seconds) == {"callbacks", "linear_solver", "ipopt"}
 
 
 @pytest.mark.parametrize("callback", CALLBACKS)
@@ -117,7 +122,7 @@ def test_limits_of_time_and_iterations_have_their_statuses(solve):
     assert (stopped.status, stopped.iterations) == (Status.ITERATION_LIMIT, 2)
 
 
-@pytest.mark.parametrize("name", ["max_wall_time", "max_cpu_time"])
+@pytest.mark.parametrize("name", [pytest.param("max_wall_time", marks=needs_ipopt_3_14), "max_cpu_time"])
 def test_ipopts_own_time_limits_are_reported_by_their_names(solve, name):
     def busy(value):
         until = time.process_time() + 0.02
