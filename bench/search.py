@@ -2,6 +2,7 @@
 
 The targets: it loses at most 0.1 % of the saving in all and 2 % on any day against `search="global"`; a day
 takes at most 6 times a local solve; and it is 20 times faster than the MILP, and no poorer as replayed.
+`bench.refusals` has the targets for an infeasible case and for a time limit.
 """
 
 import argparse
@@ -13,8 +14,9 @@ import numpy as np
 
 import ivqnlp as iv
 from bench.direction_milp import direction_milp, replayed
-from bench.home import DAY, DAYS, search_cases
+from bench.home import DAY, DAYS, home_site, search_cases
 from bench.real_prices import add_data_argument
+from bench.refusals import infeasible_rows, overrun_rows
 from bench.timing import best_of, markdown_table, timed
 
 SOC = 0.5
@@ -121,7 +123,7 @@ def main() -> None:
     add_data_argument(parser)
     parser.add_argument("--solver", default="riccati", choices=["riccati", "ipopt"], help="for the quality")
     parser.add_argument("--every", type=int, default=1, help="take every so many days for the quality")
-    parser.add_argument("--only", choices=["quality", "speed", "milp"])
+    parser.add_argument("--only", choices=["quality", "speed", "milp", "refusals"])
     args = parser.parse_args()
     tables = {
         "quality": (
@@ -137,7 +139,12 @@ def main() -> None:
             lambda site, year: against_milp(site, days_of(year, 46)),
         ),
     }
-    cases = search_cases(args.data)
+    if args.only in (None, "refusals"):
+        header = ["Infeasible by", "Days", "A Riccati solve, ms", "Riccati refuses", "Ipopt refuses"]
+        print(markdown_table(header, infeasible_rows(home_site())), end="\n\n")
+        header = ["Days", "With no limit, ms", "The worst limit, ms", "Overrun, ms"]
+        print(markdown_table(header, overrun_rows(home_site())), end="\n\n", flush=True)
+    cases = {} if args.only == "refusals" else search_cases(args.data)
     for name, (header, measure) in tables.items():
         if args.only in (None, name):
             rows = ([case, *measure(*given)] for case, given in cases.items())

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import portable
-from ivqnlp.feasibility.dispatch import fill_from_path, path_cost
+from ivqnlp._support.jit import portable, replaced
+from ivqnlp.feasibility.dispatch import PATH_SOC, fill_from_path, path_cost
 from ivqnlp.feasibility.idle import idle_keeps_soc, idle_path
 from ivqnlp.feasibility.reach import NO_OBSTACLE, Obstacle, first_obstacle
 from ivqnlp.model.series import STEP_H
@@ -19,6 +19,7 @@ from ivqnlp.program.index import Iterate, Stages, uses
 from ivqnlp.program.program import Program, empty_point, rebuilt, renewed
 from ivqnlp.program.solution import Solution, appraise, no_solution
 from ivqnlp.program.start import Guess, cold_guess
+from ivqnlp.program.tolerances import CERTAIN
 
 WARM_SHARE = 0.999
 BASIN_SHARE = 0.9999  # This keeps a solver near the guess, even if that takes it longer.
@@ -63,9 +64,11 @@ def local_optimum(engine: Engine, program: Program, guess: Guess, hasty: bool) -
 @portable
 def local_outcome(engine: Engine, program: Program, guess: Guess) -> Outcome:
     """Try warm, then cold, then Ipopt, until one succeeds or the program is shown to be infeasible."""
-    scaled, stages = program.scaled, program.stages
-    idle = idle_path(scaled, program.series, stages)
-    idle_objective = path_cost(scaled, stages, idle) * stages.money
+    scaled = program.scaled
+    idle = idle_path(scaled, program.series, program.stages)
+    if scaled.leak_per_h > 0.0:
+        program = _forgiving_leak(program, idle[PATH_SOC, -1])
+    idle_objective = path_cost(scaled, program.stages, idle) * program.stages.money
     unexamined = idle_objective == math.inf or not idle_keeps_soc(scaled, program.series)
     obstacle, attempt = NO_OBSTACLE, 0
     if unexamined and looks_first(engine, program):
@@ -91,6 +94,14 @@ def local_outcome(engine: Engine, program: Program, guess: Guess) -> Outcome:
 
 
 @portable
+def _forgiving_leak(program: Program, idle_end_soc: float) -> Program:
+    """Let the end target go where self-discharge misses it by too little to prove, but enough to stall."""
+    if not 0.0 < program.request.least_end_soc - idle_end_soc <= CERTAIN:
+        return program
+    return renewed(replaced(program, "request", replaced(program.request, "least_end_soc", idle_end_soc)))
+
+
+@portable
 def no_outcome(program: Program, obstacle: Obstacle) -> Outcome:
     return Outcome(no_solution(program, cold_guess().point, math.nan), obstacle, False, math.inf, math.nan, 0)
 
@@ -99,6 +110,13 @@ def no_outcome(program: Program, obstacle: Obstacle) -> Outcome:
 def stages_in_mode(program: Program, mode: int) -> Stages:
     """The program's stages with the converter in one mode throughout."""
     return rebuilt(program, program.way_back, np.full(program.series.shape[1], mode, np.intp)).stages
+
+
+@portable
+def least_power_choices(program: Program) -> tuple[Stages, Stages, Stages]:
+    """The stages in each mode of a converter that has a least power, in the order that the grid takes."""
+    inverting, rectifying = stages_in_mode(program, ix.INVERTING), stages_in_mode(program, ix.RECTIFYING)
+    return inverting, stages_in_mode(program, ix.OFF), rectifying
 
 
 @portable

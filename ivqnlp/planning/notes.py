@@ -5,29 +5,30 @@ import warnings
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import hot_kernel, portable
+from ivqnlp._support.jit import portable
 from ivqnlp.errors import DataWarning
 from ivqnlp.model.forecast import later
-from ivqnlp.model.series import BUY_PRICE, SELL_PRICE, STEP_H
+from ivqnlp.model.series import BUY_PRICE, SELL_PRICE
 from ivqnlp.model.site import Site, demand_charges
 from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.clock import SAME_TIME_H
 from ivqnlp.physics.links.terms import LinkRows
+from ivqnlp.planning.burning import burning_notes
 from ivqnlp.planning.engine import Engine
 from ivqnlp.planning.local import Outcome
-from ivqnlp.planning.settings import LOCAL
+from ivqnlp.planning.settings import GLOBAL, LOCAL
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs
 from ivqnlp.program.recovery import review_recovery
 from ivqnlp.program.solution import Solution
 from ivqnlp.program.task import Task
+from ivqnlp.solvers.grid.search import STRICT
 from ivqnlp.solvers.status import Status
 
-_SWAMPING = (
-    1e6  # The solver's tolerance is relative to the dearest thing, so a larger penalty blurs the bill.
-)
+# The solver's tolerance is relative to the dearest thing, so a larger penalty blurs the bill.
+_SWAMPING = 1e6
 _NOTICEABLE_SOC = 1e-5
-_NOTICEABLE_BURN = 0.01  # Cycling less than this share of the battery is not worth a note.
+_NOTICEABLE_MULTIPLIER = 1e-5  # A row that does not bind keeps a smaller one from the barrier.
 _UNUSED_EFFICIENCY = (
     'Only model="pe" reads pe_efficiency. This model takes its losses from the cell\'s voltage.'
 )
@@ -50,7 +51,7 @@ def plan_notes(task: Task, engine: Engine, outcome: Outcome) -> tuple[str, ...]:
     if program.links is not None:
         notes += _link_notes(task, solution)
     if ix.uses(program.stages, ix.NEGATIVE_PRICES):
-        notes += _burning_notes(solution)
+        notes += burning_notes(solution)
     if task.site.battery.pe_efficiency is not None and task.model != "pe":
         notes.append(_UNUSED_EFFICIENCY)
     return tuple(notes)
@@ -65,14 +66,16 @@ def cycle_values(solution: Solution) -> tuple[float, ...]:
 def cycle_prices(solution: Solution, rows: LinkRows | None) -> Floats:
     if rows is None:
         return np.empty(0)
-    program, steps = solution.program, rows.items[:, t.STEP][rows.items[:, t.TRACK] == t.DAY_TRACK]
+    program, y = solution.program, solution.point.y
+    tracks, steps = rows.items[:, t.TRACK], rows.items[:, t.STEP]
+    is_day = (tracks == t.DAY_TRACK) | (tracks == t.INNER_DAY_TRACK)
+    multipliers = y.ravel()[((ix.ROWS + tracks) * y.shape[1] + steps)[is_day]]
     per_cycle = program.stages.money * program.scaled.energy_kwh / program.scaled.power_kw
-    multipliers = solution.point.y[ix.ROWS + t.DAY_TRACK][steps]
-    return per_cycle * np.abs(multipliers) * (multipliers > _NOTICEABLE_SOC)
+    return per_cycle * np.abs(multipliers) * (multipliers > _NOTICEABLE_MULTIPLIER)
 
 
 def _search_notes(task: Task, engine: Engine, outcome: Outcome) -> list[str]:
-    site, rules = task.site, task.program.scaled.rules
+    rules = task.program.scaled.rules
     if outcome.search_levels < 0:
         kept = "This is a local optimum" + (", with the converter always on." if rules.can_sleep else ".")
         if engine.status is Status.TIME_LIMIT:
@@ -92,12 +95,30 @@ def _search_notes(task: Task, engine: Engine, outcome: Outcome) -> list[str]:
         notes.append(
             'The converter can switch off, which only the search decides. It ran despite search="local".'
         )
-    unseen = [name for name in ("trading_block_h", "ramp_kw_per_min") if getattr(site, name)]
-    if unseen:
+    if rules.min_kw and engine.search != GLOBAL and outcome.search_levels == STRICT.levels:
+        notes.append("min_kw leaves so little choice that the search is not exact. A better plan may exist.")
+    if binding := _binding_links(outcome.solution):
         notes.append(
-            f"The search does not see {' or '.join(unseen)}. Where that binds, a better plan may exist."
+            f"The search is exact only where no link binds. With {' and '.join(binding)}, a better plan may "
+            "exist."
         )
     return notes
+
+
+def _binding_links(solution: Solution) -> list[str]:
+    """Blocks and a ramp count if they can bind, as they may have spoilt a path that was then not kept."""
+    rows, scaled = solution.program.rows, solution.program.scaled
+    if rows is None:
+        return []
+    tracks, widths = rows.items[:, t.TRACK], rows.bounds[:, t.UPPER] - rows.bounds[:, t.LOWER]
+    full_swing = 2.0 * scaled.rules.rated_kw / scaled.power_kw
+    binds = {
+        "trading_block_h": tracks == t.BLOCK_TRACK,
+        "ramp_kw_per_min": widths[tracks == t.RAMP_TRACK] < 2.0 * full_swing,
+        "max_cycles_per_day": cycle_prices(solution, rows),
+        "demand_charge": solution.point.y[ix.ROWS + t.FIRST_METER_TRACK :] > _NOTICEABLE_MULTIPLIER,
+    }
+    return [name for name, where in binds.items() if where.any()]
 
 
 def _recovery_note(task: Task, solution: Solution) -> str:
@@ -175,50 +196,3 @@ def shortfall_notes(task: Task, soc: Floats) -> list[str]:
             f"{type(task.end).__name__} asks for."
         )
     return notes
-
-
-def _burning_notes(solution: Solution) -> list[str]:
-    cycled_kwh, gain = _burning(
-        solution.program.series, solution.table, solution.program.scaled.rules.standby_kw
-    )
-    if cycled_kwh < _NOTICEABLE_BURN * solution.program.scaled.energy_kwh:
-        return []
-    return [
-        f"At negative prices the plan cycles {cycled_kwh:.3g} kWh mainly to burn energy in its losses, which "
-        f"gains about {gain:.3g}. If that is not worth the wear, set or raise wear_cost_per_kwh."
-    ]
-
-
-@hot_kernel
-def _burning(series: Floats, table: Floats, standby_kw: float) -> tuple[float, float]:
-    """The energy that goes in and out again within runs of negative prices, and the money that this gains.
-
-    A run counts only if the losses of its cycling earn more than the differences in price do.
-    """
-    cycled_kwh = gain = 0.0
-    out_kwh = in_kwh = out_price = in_price = out_loss = in_loss = 0.0
-    for k in range(series.shape[1] + 1):
-        if k < series.shape[1]:
-            price = series[
-                BUY_PRICE if table[outputs.IMPORT_KW, k] > table[outputs.EXPORT_KW, k] else SELL_PRICE, k
-            ]
-            if price < 0.0:
-                kwh = table[outputs.BATTERY_KW, k] * series[STEP_H, k]
-                earned = (
-                    -price
-                    * (table[outputs.BATTERY_LOSS_KW, k] + table[outputs.CONVERTER_LOSS_KW, k] - standby_kw)
-                    * series[STEP_H, k]
-                )
-                if kwh > 0.0:
-                    out_kwh, out_price, out_loss = out_kwh + kwh, out_price + price * kwh, out_loss + earned
-                elif kwh < 0.0:
-                    in_kwh, in_price, in_loss = in_kwh - kwh, in_price - price * kwh, in_loss + earned
-                continue
-        both_kwh = min(out_kwh, in_kwh)
-        if both_kwh > 0.0:
-            from_losses = both_kwh * (out_loss / out_kwh + in_loss / in_kwh)
-            from_prices = both_kwh * (out_price / out_kwh - in_price / in_kwh)
-            if from_losses > from_prices:
-                cycled_kwh, gain = cycled_kwh + both_kwh, gain + from_losses + from_prices
-        out_kwh = in_kwh = out_price = in_price = out_loss = in_loss = 0.0
-    return cycled_kwh, gain

@@ -11,6 +11,7 @@ from ivqnlp.model.series import BUY_PRICE, SELL_PRICE, STEP_H
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.planning.engine import Engine, is_exhausted
 from ivqnlp.planning.local import WARM_SHARE, guess_from, local_optimum, moved_onto
+from ivqnlp.planning.rounded_corner import rest_in_corner, rounding_gain
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs
 from ivqnlp.program.index import Stages
@@ -25,9 +26,8 @@ _ALLOWANCE = 0.9e-4
 _WEIGHTS = (1e-4, 1e-5)
 # Curtailment and wear weigh less than that, or cycling or waiting would pay.
 _CURTAILMENT_SHARE, _WEAR_SHARE = 0.5, 0.2
-_SHORTEST_TRICKLE_H = (
-    2.5  # Many plans hold a tiny power for an hour or two, where one price just breaks even.
-)
+# Many plans hold a tiny power for an hour or two, where one price just breaks even.
+_SHORTEST_TRICKLE_H = 2.5
 
 
 @portable
@@ -35,7 +35,8 @@ def preferred(engine: Engine, first: Solution, idle_objective: float) -> Solutio
     """Store free energy early, export before curtailing, and then drop trickles. Never do worse than idle."""
     summary, scaled, best = first.summary, first.program.scaled, first
     has_ties = summary.is_wasteful or scaled.is_lossless
-    if not (has_ties or summary.longest_trickle_h >= _SHORTEST_TRICKLE_H):
+    flattered = rounding_gain(scaled, first.program.series, first.table)
+    if not (has_ties or flattered > 0.0 or summary.longest_trickle_h >= _SHORTEST_TRICKLE_H):
         return first
     most = first.objective + _allowance(scaled, first.program.series)
     for attempt in range(0 if has_ties else len(_WEIGHTS), len(_WEIGHTS) + 1):
@@ -43,7 +44,8 @@ def preferred(engine: Engine, first: Solution, idle_objective: float) -> Solutio
             break
         program = with_own_stages(best.program)
         if attempt == len(_WEIGHTS):
-            changed = _stop_trickles(scaled, program.stages, program.series, best.table)
+            most += flattered  # That gain is not real, so giving it up costs nothing.
+            changed = _stop_trickles(scaled, program.stages, program.series, best.table, flattered > 0.0)
         else:
             changed = has_ties and _weigh_ties(
                 scaled, program.stages, program.series, first.table, _WEIGHTS[attempt]
@@ -109,8 +111,13 @@ def _weigh_ties(scaled: ScaledSite, stages: Stages, series: Floats, table: Float
 
 
 @hot_kernel
-def _stop_trickles(scaled: ScaledSite, stages: Stages, series: Floats, table: Floats) -> bool:
-    """Fix the battery at rest in each long run of trickling steps. Returns whether there is any."""
+def _stop_trickles(
+    scaled: ScaledSite, stages: Stages, series: Floats, table: Floats, in_corner: bool
+) -> bool:
+    """Rest in each long run of trickling steps, or in the loss's corner. Returns whether there is any."""
+    if in_corner:
+        rest_in_corner(scaled, stages, table)
+        return True
     first, hours, found = 0, 0.0, False
     for k in range(series.shape[1]):
         if not is_trickle(scaled, table, k):

@@ -10,7 +10,7 @@ import numpy as np
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, portable, replaced
 from ivqnlp._support.lanes import clip
-from ivqnlp.feasibility.dispatch import path_cost
+from ivqnlp.feasibility.dispatch import PATH_SOC, path_cost
 from ivqnlp.feasibility.idle import idle_path
 from ivqnlp.feasibility.reach import NO_OBSTACLE
 from ivqnlp.model.series import MIN_SOC
@@ -21,12 +21,14 @@ from ivqnlp.planning.local import (
     Outcome,
     find_obstacle,
     guess_from,
+    least_power_choices,
     local_optimum,
     local_outcome,
     no_outcome,
     point_on_path,
     stages_in_mode,
 )
+from ivqnlp.planning.mode_reach import modes_near
 from ivqnlp.planning.settings import AUTO, GLOBAL
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Iterate, Stages, uses
@@ -57,8 +59,10 @@ def best_optimum(engine: Engine, program: Program, guess: Guess) -> Outcome:
     local = local_outcome(engine, program, guess)
     if not (engine.search == GLOBAL or (engine.search == AUTO and wanted)):
         return local
-    if local.obstacle.step >= 0 or is_exhausted(engine) or (rules.has_links and not local.solution.ok):
+    if local.obstacle.step >= 0 or (rules.has_links and not local.solution.ok):
         return local
+    if is_exhausted(engine):
+        return replaced(local, "search_levels", -1)
     return _searched(engine, program, local, FINE if engine.search == GLOBAL else QUICK)
 
 
@@ -86,7 +90,8 @@ def _by_search_alone(engine: Engine, program: Program) -> Outcome:
 def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
     """Only the search can switch a converter off, so it runs whatever the user chose.
 
-    A plan that keeps the converter on shows the search what the links need, and stands in if it fails.
+    A plan that keeps the converter on shows the search what the links need, and stands in if it fails. Under
+    a time limit that plan comes first, since a search that runs out of time leaves none for it.
     """
     obstacle, is_proof = find_obstacle(program)
     if is_proof:
@@ -97,7 +102,8 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
         "scaled",
         replaced(program.scaled, "rules", replaced(replaced(rules, "min_kw", 0.0), "can_sleep", False)),
     )
-    if rules.has_links:
+    awake_first = rules.has_links or (engine.deadline < math.inf and rules.min_kw == 0.0)
+    if awake_first:
         outcome = local_outcome(engine, renewed(awake), guess)
         outcome = replaced(outcome, "obstacle", obstacle)
     for effort in (FINE if engine.search == GLOBAL else QUICK, STRICT):
@@ -107,7 +113,7 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
                 return found
     if rules.min_kw > 0.0:
         return replaced(no_outcome(program, obstacle), "search_levels", -1)
-    if not rules.has_links:
+    if not awake_first:
         outcome = replaced(local_outcome(engine, renewed(awake), guess), "obstacle", obstacle)
     return replaced(outcome, "search_levels", -1)
 
@@ -130,6 +136,8 @@ def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) 
     found = local_optimum(engine, program, guess_from(program, point, _POLISH_SHARE), False)
     if rules.can_sleep and not found.ok and not is_exhausted(engine):
         found = local_optimum(engine, renewed(program), cold_guess(), False)
+    if rules.min_kw > 0.0 and effort.penalty == STRICT.penalty:
+        found = _mended(engine, program, path, found)
     if not found.ok:
         return replaced(local, "search_levels", -1)
     if not local.solution.ok or rules.min_kw > 0.0:
@@ -141,12 +149,25 @@ def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) 
 
 
 @portable
+def _mended(engine: Engine, program: Program, path: Path, found: Solution) -> Solution:
+    """The gap below a least power has misled the grid. So try sleeping throughout, and modes known to fit."""
+    fitting = path.modes[:0]
+    if not found.ok:
+        fitting = modes_near(program.scaled, least_power_choices(program), path.modes, path.steps[PATH_SOC])
+    for modes, hasty in ((fitting, False), (np.full(len(path.modes), ix.OFF, np.intp), True)):
+        if len(modes) and not is_exhausted(engine):
+            other = local_optimum(engine, rebuilt(program, program.way_back, modes), cold_guess(), hasty)
+            if other.ok and (not found.ok or other.objective < found.objective):
+                found = other
+    return found
+
+
+@portable
 def _grid_path(engine: Engine, program: Program, local: Solution, effort: Effort) -> Path:
     rules, stages, count = program.scaled.rules, program.stages, 1
     choices = stages, stages, stages
     if rules.min_kw > 0.0:
-        inverting, rectifying = stages_in_mode(program, ix.INVERTING), stages_in_mode(program, ix.RECTIFYING)
-        choices, count = (inverting, stages_in_mode(program, ix.OFF), rectifying), 3
+        choices, count = least_power_choices(program), 3
     elif rules.can_sleep:
         choices, count = (stages, stages_in_mode(program, ix.OFF), stages), 2
     elif rules.has_links:
@@ -176,10 +197,7 @@ def _show_links(rows: LinkRows | None, local: Solution, stages: Stages) -> None:
 
 @hot_kernel
 def _limit_by_links(rows: LinkRows, local: Iterate, stages: Stages) -> None:
-    """The grid knows only single steps.
-
-    So hold it to the local plan's peaks, and price cycles as that does.
-    """
+    """The grid knows only single steps, so hold it to the local plan's peaks and its price for a cycle."""
     peak = 0.0
     for item in range(len(rows.items)):
         track, step = rows.items[item, t.TRACK], rows.items[item, t.STEP]
@@ -191,7 +209,7 @@ def _limit_by_links(rows: LinkRows, local: Iterate, stages: Stages) -> None:
             if is_meter and quantity == t.IMPORT:
                 most = max(rows.bounds[item, t.UPPER] + peak, local.x[ix.IMPORT, k])
                 stages.upper[ix.IMPORT, k] = min(stages.upper[ix.IMPORT, k], most)
-            elif track == t.DAY_TRACK and quantity == t.OWN and rows.items[k, t.TRACK] == t.DISCHARGE_TRACK:
+            elif t.is_day(rows, item) and quantity == t.OWN and rows.items[k, t.TRACK] == t.DISCHARGE_TRACK:
                 price = 0.5 * max(local.y[ix.ROWS + track, step], 0.0) * rows.weights[term]
                 stages.cost[ix.POWER_OUT, rows.items[k, t.STEP]] += price
 

@@ -44,7 +44,7 @@ def start_items(rows: LinkRows, point: Iterate, share: float, items: Floats) -> 
     for item in range(len(values)):
         for term in range(rows.items[item, t.FIRST_TERM], rows.items[item, t.STOP_TERM]):
             own = rows.terms[term, t.PLACE]
-            if rows.terms[term, t.QUANTITY] == t.OWN and rows.items[item, t.TRACK] != t.DAY_TRACK:
+            if rows.terms[term, t.QUANTITY] == t.OWN and not t.is_day(rows, item):
                 value = row_value(rows, item, point.x, values)
                 rise = (_inside(rows, item, value, room) - value) / rows.weights[term]
                 values[own] = _inside(rows, own, values[own] + max(rise, 0.0), room)

@@ -15,7 +15,7 @@ from ivqnlp.physics.links.terms import Course, Leeway, LinkRows, Links, Setting
 
 
 @inline
-def _goes_on(links: Links, k: int) -> bool:
+def goes_on(links: Links, k: int) -> bool:
     """Whether step k continues a block whose exchange is already set."""
     known = k > 0 or not math.isnan(links.memory[t.BLOCK_KW])
     return known and not is_boundary(links.clock, links.block_h, links.clock.edges_h[k])
@@ -25,7 +25,7 @@ def _goes_on(links: Links, k: int) -> bool:
 def add_rows(links: Links, setting: Setting, rows: LinkRows) -> None:
     edges_h = links.clock.edges_h
     for k in range(len(edges_h) - 1):
-        if _goes_on(links, k):
+        if goes_on(links, k):
             held = 0.0 if k else links.memory[t.BLOCK_KW] / setting.power_kw
             cost = t.excess_cost(links, setting, links.block_h)
             t.add_limit(rows, t.BLOCK_TRACK, k, held, held, cost)
@@ -41,7 +41,7 @@ def review(links: Links, course: Course, excess: Floats) -> None:
     agreed_kw = links.memory[t.BLOCK_KW]
     for k in range(len(course.import_kw)):
         net_kw = course.import_kw[k] - course.export_kw[k]
-        if _goes_on(links, k):
+        if goes_on(links, k):
             excess[t.BLOCKS, k] = abs(net_kw - agreed_kw)
         else:
             agreed_kw = net_kw
@@ -54,7 +54,7 @@ def carry(links: Links, course: Course, elapsed_h: float, memory: Floats) -> Non
     memory[t.BLOCK_KW] = math.nan
     if is_boundary(clock, links.block_h, elapsed_h):
         return
-    if block == periods_begun(clock, links.block_h, 0.0) and _goes_on(links, 0):
+    if block == periods_begun(clock, links.block_h, 0.0) and goes_on(links, 0):
         memory[t.BLOCK_KW] = links.memory[t.BLOCK_KW]
         return
     for k in range(len(course.import_kw) if elapsed_h > 0.0 else 0):
@@ -65,7 +65,7 @@ def carry(links: Links, course: Course, elapsed_h: float, memory: Floats) -> Non
 
 @inline
 def narrow(links: Links, course: Course, leeway: Leeway) -> Leeway:
-    net_kw = links.memory[t.BLOCK_KW] if _goes_on(links, 0) else course.import_kw[0] - course.export_kw[0]
+    net_kw = links.memory[t.BLOCK_KW] if goes_on(links, 0) else course.import_kw[0] - course.export_kw[0]
     return Leeway(net_kw, net_kw, leeway.least_converter_kw, leeway.most_converter_kw, leeway.most_soc_change)
 
 
@@ -74,7 +74,7 @@ def with_block_prices(links: Links, series: Floats) -> Floats:
     """A forecast's table with each block's mean prices, which give a constant exchange the same bill."""
     priced, first, steps = series.copy(), 0, series.shape[1]
     for stop in range(1, steps + 1):
-        if stop == steps or not _goes_on(links, stop):
+        if stop == steps or not goes_on(links, stop):
             for row in (BUY_PRICE, SELL_PRICE):
                 paid = hours = 0.0
                 for k in range(first, stop):

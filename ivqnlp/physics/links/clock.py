@@ -23,9 +23,7 @@ class Clock(NamedTuple):
     day: int  # The local date of the start, in days since 1970.
     hour: float  # The local time of day of the start.
     edges_h: Floats  # When each step begins, and when the last one ends.
-    changes: (
-        Floats  # For each clock change: when it comes, and how far the clock is then ahead of the start's.
-    )
+    changes: Floats  # For each clock change: when it comes, and how far all so far have set the clock ahead.
 
 
 @portable

@@ -51,22 +51,21 @@ def add_rows(links: Links, setting: Setting, rows: LinkRows) -> None:
         t.add_term(rows, t.END_SOC, k, rate * (1.0 + leak))
         t.add_term(rows, t.OWN, u, 1.0)
 
-    from_h, first = 0.0, 0
+    from_h, first, stop = 0.0, 0, 0
     while from_h < clock.edges_h[-1] - SAME_TIME_H:
-        to_h = midnight_after(clock, from_h)
+        to_h, stop_before = midnight_after(clock, from_h), stop
         first, stop = steps_between(clock, from_h, to_h, first)
+        track = t.INNER_DAY_TRACK if stop == stop_before else t.DAY_TRACK
         upper = full_h * allowance(links, from_h)
         if first == 0:
             kept = 1.0 - leak_share(links.self_discharge_per_h, _step_h(links, 0))
             upper += 0.5 * full_h * _share(links, 0, from_h, to_h) * kept * setting.start_soc
-        t.add_limit(rows, t.DAY_TRACK, stop - 1, -FAR, upper, t.excess_cost(links, setting, 1.0))
+        t.add_limit(rows, track, stop - 1, -FAR, upper, t.excess_cost(links, setting, 1.0))
         # An edge's SOC ends one step and starts the next. Within a day the two mostly cancel.
         as_end = 0.0
         for k in range(first, stop):
-            share, leak = (
-                _share(links, k, from_h, to_h),
-                leak_share(links.self_discharge_per_h, _step_h(links, k)),
-            )
+            share = _share(links, k, from_h, to_h)
+            leak = leak_share(links.self_discharge_per_h, _step_h(links, k))
             if k and as_end != share * (1.0 - leak):
                 t.add_term(rows, t.END_SOC, k - 1, 0.5 * full_h * (as_end - share * (1.0 - leak)))
             t.add_term(rows, t.OWN, first_u + 2 * k, share * _step_h(links, k))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline, inner, replaced
 from ivqnlp.physics.links import terms as t
+from ivqnlp.physics.links.blocks import goes_on
 from ivqnlp.physics.links.clock import (
     SAME_TIME_H,
     day_at,
@@ -70,11 +71,8 @@ def interval_of(links: Links, meter: int, n: int, first: int) -> Interval:
     hours = to_h - (from_h if math.isnan(drawn_kwh) else begins_h)
 
     middle_h = begins_h + 0.5 * length_h
-    hour, opens, closes = (
-        local_h(clock, middle_h) % 24.0,
-        charges[meter, t.FROM_HOUR],
-        charges[meter, t.TO_HOUR],
-    )
+    hour = local_h(clock, middle_h) % 24.0
+    opens, closes = charges[meter, t.FROM_HOUR], charges[meter, t.TO_HOUR]
     in_hours = opens <= hour < closes if opens < closes else hour >= opens or hour < closes
     on_day = int(charges[meter, t.WEEKDAYS]) >> weekday_of(day_at(clock, middle_h)) & 1 == 1
     period = max(_period_at(links, meter, middle_h), 0)
@@ -88,6 +86,17 @@ def _imported_kwh(links: Links, course: Course, interval: Interval, until_h: flo
     for k in range(interval.first, interval.stop):
         total += course.import_kw[k] * overlap_h(links.clock, k, interval.from_h, min(interval.to_h, until_h))
     return total
+
+
+@inline
+def _add_imports(links: Links, interval: Interval, rows: LinkRows) -> None:
+    """The steps of a trading block import alike, so one stands for all. That keeps Ipopt's factors thin."""
+    has_blocks, hours = links.block_h > 0.0 and links.excess_price == 0.0, 0.0
+    for k in range(interval.first, interval.stop):
+        hours += overlap_h(links.clock, k, interval.from_h, interval.to_h)
+        if not (has_blocks and k + 1 < interval.stop and goes_on(links, k + 1)):
+            t.add_term(rows, t.IMPORT, k, hours / interval.hours)
+            hours = 0.0
 
 
 @inner
@@ -105,23 +114,12 @@ def add_rows(links: Links, setting: Setting, meter: int, rows: LinkRows) -> None
             continue
         drawn = interval.drawn_kwh / (interval.hours * setting.power_kw)
         if period != interval.period:
-            period, rise = (
-                interval.period,
-                t.add_item(rows, track, first, 0.0, setting.most_import + drawn + 1.0, cost),
-            )
-        t.add_item(
-            rows,
-            track + 1,
-            interval.stop - 1,
-            -FAR,
-            free_peak_kw(links, meter, period) / setting.power_kw - drawn,
-            0.0,
-        )
+            period = interval.period
+            rise = t.add_item(rows, track, first, 0.0, setting.most_import + drawn + 1.0, cost)
+        free = free_peak_kw(links, meter, period) / setting.power_kw
+        t.add_item(rows, track + 1, interval.stop - 1, -FAR, free - drawn, 0.0)
         t.add_term(rows, t.OWN, rise, -1.0)
-        for k in range(first, interval.stop):
-            t.add_term(
-                rows, t.IMPORT, k, overlap_h(links.clock, k, interval.from_h, interval.to_h) / interval.hours
-            )
+        _add_imports(links, interval, rows)
         covered = first if is_one_step else -1
 
 
@@ -165,11 +163,8 @@ def carry(links: Links, course: Course, elapsed_h: float, meter: int, memory: Fl
 @inner
 def narrow(links: Links, course: Course, meter: int, leeway: Leeway) -> Leeway:
     """Keep the first step's intervals under the peak that the course reaches in this period anyway."""
-    count, peak_kw, most_kw = (
-        _count_intervals(links, meter, links.clock.edges_h[-1]),
-        free_peak_kw(links, meter, 0),
-        leeway.most_import_kw,
-    )
+    count = _count_intervals(links, meter, links.clock.edges_h[-1])
+    peak_kw, most_kw = free_peak_kw(links, meter, 0), leeway.most_import_kw
     for finding_peak in (True, False):
         first = 0
         for n in range(count):

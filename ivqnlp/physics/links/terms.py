@@ -73,8 +73,9 @@ BOUND_COLUMNS = LOWER, UPPER, COST = range(3)
 ITEM_COLUMNS = TRACK, STEP, FIRST_TERM, STOP_TERM = range(4)
 TERM_COLUMNS = QUANTITY, PLACE = range(2)
 # A track is one kind of item through time. A warm start matches old and new items by track and step.
-BLOCK_TRACK, RAMP_TRACK, DISCHARGE_TRACK, MOVE_TRACK, DAY_TRACK = range(5)
-FLOOR_TRACK, CEILING_TRACK, SHORTFALL_TRACK, OVER_TRACK, UNDER_TRACK, FIRST_METER_TRACK = range(5, 11)
+# A track holds one item a step, so a day that lies within the last step of the day before has its own.
+BLOCK_TRACK, RAMP_TRACK, DISCHARGE_TRACK, MOVE_TRACK, DAY_TRACK, INNER_DAY_TRACK = range(6)
+FLOOR_TRACK, CEILING_TRACK, SHORTFALL_TRACK, OVER_TRACK, UNDER_TRACK, FIRST_METER_TRACK = range(6, 12)
 
 
 class LinkRows(NamedTuple):
@@ -141,6 +142,12 @@ def excess_cost(links: Links, setting: Setting, hours: float) -> float:
 @inline
 def is_row(rows: LinkRows, item: int) -> bool:
     return rows.items[item, STOP_TERM] > rows.items[item, FIRST_TERM]
+
+
+@inline
+def is_day(rows: LinkRows, item: int) -> bool:
+    """Whether an item is the row that caps the cycles of a day."""
+    return DAY_TRACK <= rows.items[item, TRACK] <= INNER_DAY_TRACK
 
 
 @inline

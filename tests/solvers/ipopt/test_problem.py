@@ -16,6 +16,11 @@ SITES = {
     "wear, AC PV, shedding": {"battery": {"wear_cost_per_kwh": 0.02}, "pv_bus": "ac", "unserved_price": 3.0},
     "island": {"import_limit_kw": 0, "export_limit_kw": 0},
     "blocks and peak": {"trading_block_h": 1.0, "demand_charge": iv.DemandCharge(2.0, interval_h=0.75)},
+    "ramp, cycles and two peaks": {
+        "battery": {"max_cycles_per_day": 0.5, "self_discharge_per_day": 0.02},
+        "ramp_kw_per_min": 0.1,
+        "demand_charge": [iv.DemandCharge(2.0), iv.DemandCharge(1.0, interval_h=1)],
+    },
     "by step": {"battery": {"self_discharge_per_day": 0.3}, "battery_export": False},
 }
 BY_STEP = {
