@@ -13,11 +13,13 @@ import numpy as np
 
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
+from ivqnlp._support.handles import Handle, opened
 from ivqnlp._support.jit import inline, inner, kernel, portable
 from ivqnlp.errors import InputError
 from ivqnlp.model import converter as converter_model
 from ivqnlp.model import series as series_of
 from ivqnlp.model import surface
+from ivqnlp.model.battery import Battery
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.converter import Converter
 from ivqnlp.model.site import Site, link_names
@@ -37,8 +39,8 @@ from ivqnlp.program.solution import Solution
 from ivqnlp.program.start import cold_guess
 from ivqnlp.program.task import CYCLIC, check_formulation
 from ivqnlp.program.tolerances import DEFAULT_TOL
-from ivqnlp.simulation.battery import battery_model, battery_step
-from ivqnlp.splines.evaluation import curve_at, surface_at
+from ivqnlp.simulation import battery as simulated
+from ivqnlp.splines import evaluation
 from ivqnlp.splines.tables import CurveTable, SurfaceTable
 
 __all__ = [
@@ -73,36 +75,67 @@ class RiccatiPlan(NamedTuple):
     marginal_value: Floats
 
 
-def voltage_table(cell: Cell) -> SurfaceTable:
+def voltage_table(cell: Cell) -> Handle[SurfaceTable]:
     """For `surface_at(table, charge_ah, current_a)`, which gives volts as (value, dx, dy, dxx, dxy, dyy)."""
-    return surface.voltage_table(check.instance("cell", cell, Cell).voltage)
+    return Handle(surface.voltage_table(check.instance("cell", cell, Cell).voltage))
 
 
-def loss_table(converter: Converter) -> CurveTable:
+def loss_table(converter: Converter) -> Handle[CurveTable]:
     """For `curve_at(table, ac_kw)`, which gives the loss in kW as (value, slope, curvature)."""
-    return converter_model.loss_table(check.instance("converter", converter, Converter))
+    return Handle(converter_model.loss_table(check.instance("converter", converter, Converter)))
 
 
 @check.strict_keywords
-def planner(site: Site, *, model: str = "ivq", scheme: str = "safe") -> ScaledSite:
+def battery_model(
+    battery: Battery, *, enforce_limits: bool = False, rule: str = "trapezoidal"
+) -> Handle[simulated.BatteryModel]:
+    """The first argument of `battery_step`. The options are those of `simulate`."""
+    return Handle(simulated.battery_model(battery, enforce_limits=enforce_limits, rule=rule))
+
+
+@check.strict_keywords
+def planner(site: Site, *, model: str = "ivq", scheme: str = "safe") -> Handle[ScaledSite]:
     """The first argument of `solve_riccati`."""
     check_formulation(site, CYCLIC, model, scheme)
     if unknown := [*link_names(site), *["recovery_h"] * (site.battery.recovery_h is not None)]:
         raise InputError(f"solve_riccati has no clock, and so does not cover {unknown[0]}. Use solve.")
-    return scale_site(site, model, scheme)
+    return Handle(scale_site(site, model, scheme))
 
 
-def set_point_policy(plan: Plan) -> Policy:
+def set_point_policy(plan: Plan) -> Handle[Policy]:
     """The first argument of `set_point_kw`."""
-    return policy_of(check.instance("plan", plan, Plan))
+    return Handle(policy_of(check.instance("plan", plan, Plan)))
 
 
 @inline
-def set_point_kw(policy: Policy, load_kw: float, pv_kw: float) -> float:
+def surface_at(table: Handle[SurfaceTable], x: float, y: float) -> evaluation.SurfacePoint:
+    """Value, gradient and Hessian of a table of two variables."""
+    return evaluation.surface_at(opened(table), x, y)
+
+
+@inline
+def curve_at(table: Handle[CurveTable], x: float) -> evaluation.CurvePoint:
+    """Value, slope and curvature of a table of one variable."""
+    return evaluation.curve_at(opened(table), x)
+
+
+@inline
+def battery_step(
+    model: Handle[simulated.BatteryModel], charge_ah: float, request_kw: float, step_s: float, guess_a: float
+) -> simulated.BatteryStep:
+    """Hold `request_kw` for `step_s` seconds, or as much of it as the cell and the model's stops allow.
+
+    `guess_a` saves time: pass the last step's current, or 0.
+    """
+    return simulated.battery_step(opened(model), charge_ah, request_kw, step_s, guess_a)
+
+
+@inline
+def set_point_kw(policy: Handle[Policy], load_kw: float, pv_kw: float) -> float:
     """`Plan.set_point_kw`: the best DC power at the battery, for the AC load and the PV measured now."""
     if not (math.isfinite(load_kw) and 0.0 <= pv_kw < math.inf):
         raise InputError("load_kw and pv_kw must be finite, and pv_kw at least 0.")
-    return set_point.answer(policy, float(load_kw), float(pv_kw))[0]
+    return set_point.answer(opened(policy), float(load_kw), float(pv_kw))[0]
 
 
 @inner
@@ -130,7 +163,7 @@ def _solution(engine: Any, program: Program, search: bool | None) -> Solution:
 
 @kernel
 def solve_riccati(
-    planner: ScaledSite,
+    planner: Handle[ScaledSite],
     step_h: Floats,
     buy_price: Floats,
     sell_price: Floats,
@@ -163,7 +196,7 @@ def solve_riccati(
         float(initial_soc), float(end_soc), float(price_when_empty), float(price_when_full), True, True
     )
     program = new_program(
-        planner, series, request, None, WayBack(np.empty(0), 0, False, 0.0), np.empty(0, np.intp)
+        opened(planner), series, request, None, WayBack(np.empty(0), 0, False, 0.0), np.empty(0, np.intp)
     )
     engine = KernelEngine(DEFAULT_TOL, AUTO, math.inf, sys.maxsize, np.zeros(1, np.intp))
     solution = _solution(engine, program, search)

@@ -1,3 +1,5 @@
+import pickle
+
 import numba
 import numpy as np
 import pytest
@@ -64,3 +66,40 @@ def test_the_embedded_solve_checks_its_input():
             kernels.solve_riccati(planner, *series, *rest, soc, 0.0, 0.0, 0.0)
     with pytest.raises(iv.InputError, match="demand_charge"):
         kernels.planner(leaf_site(demand_charge=iv.DemandCharge(1.0)))
+
+
+@numba.njit(parallel=True)
+def in_parallel(planner, voltage, loss, battery, policy, step_h, buy, sell, load, pv, socs):
+    found = np.empty((len(socs), 5))
+    for n in numba.prange(len(socs)):
+        found[n, 0] = kernels.solve_riccati(
+            planner, step_h, buy, sell, load, pv, socs[n], 0.0, 0.3, 0.1
+        ).objective
+        found[n, 1] = kernels.surface_at(voltage, 30 * socs[n], 1.0).value
+        found[n, 2] = kernels.curve_at(loss, socs[n]).value
+        found[n, 3] = kernels.battery_step(battery, 30 * socs[n], 10.0, 1.0, 0.0).current_a
+        found[n, 4] = kernels.set_point_kw(policy, 5 * socs[n], 0.0)
+    return found
+
+
+def test_every_kernel_works_in_prange():
+    site, forecast, socs = leaf_site(), home_day(), np.linspace(0.2, 0.8, 8)
+    handles = (
+        kernels.planner(site),
+        kernels.voltage_table(site.battery.cell),
+        kernels.loss_table(site.converter),
+        kernels.battery_model(site.battery),
+        kernels.set_point_policy(iv.solve(site, forecast, initial_soc=0.5, solver="riccati")),
+    )
+    arguments = (*pickle.loads(pickle.dumps(handles)), *arrays(forecast), socs)
+    np.testing.assert_allclose(in_parallel(*arguments), in_parallel.py_func(*arguments), rtol=1e-12)
+
+
+def test_a_table_can_be_a_constant_and_a_result():
+    converter = leaf_site().converter
+    table = kernels.loss_table(converter)
+    returned = numba.njit(lambda given: given)(table)
+    loss_kw = numba.njit(
+        lambda other: kernels.curve_at(table, 5.0).value + kernels.curve_at(other, 7.0).value
+    )
+    assert loss_kw(returned) == pytest.approx(converter.loss_kw(5.0) + converter.loss_kw(7.0))
