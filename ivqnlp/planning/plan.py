@@ -13,6 +13,7 @@ from ivqnlp.errors import InputError
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
+from ivqnlp.planning.packed_guess import PackedGuess
 from ivqnlp.planning.policy import first_step_policy, step_modes
 from ivqnlp.planning.set_point import Policy, answer
 from ivqnlp.program.outputs import EDGE_FIELDS, STEP_FIELDS
@@ -106,7 +107,7 @@ class Plan:
     marginal_value: Floats
     notes: tuple[str, ...] = ()
     cycle_value: tuple[float, ...] = ()
-    _iterate: Guess = COLD  # This is the solver's last point, for warm starts.
+    _iterate: Guess | PackedGuess = COLD  # This is the solver's last point, for warm starts.
     _origin: tuple[End, Past] = (CYCLIC, NO_PAST)  # With the public fields, it says what was asked.
 
     @property
@@ -144,6 +145,8 @@ class Plan:
 
     def _policy_inputs(self) -> tuple[Task, Floats, tuple[float, ...]]:
         require_values(self)
+        if self.ok and np.isnan(self.marginal_value[0]):
+            raise InputError("The plan has no marginal values. Give multipliers to Problem.plan.")
         end, past = self._origin
         return (
             new_task(self.site, self.forecast, float(self.soc[0]), end, self.model, self.scheme, past),

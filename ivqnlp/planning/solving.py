@@ -22,6 +22,7 @@ from ivqnlp.planning.engine import Engine, hand_over
 from ivqnlp.planning.link_diagnosis import has_hard_links, link_obstacle
 from ivqnlp.planning.local import WARM_SHARE, Outcome, guess_from
 from ivqnlp.planning.notes import cycle_values, plan_notes, warn_of_unused
+from ivqnlp.planning.packed_guess import packed, unpacked
 from ivqnlp.planning.plan import Plan, Stats, assembled
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.strategy import best_outcome
@@ -112,6 +113,8 @@ def solve(
         ) from None
     if error is not None and check:
         raise error
+    if isinstance(plan._iterate, Guess) and plan.ok:
+        vars(plan)["_iterate"] = packed(plan._iterate)
     return plan
 
 
@@ -232,7 +235,7 @@ def hours_between(first: datetime | None, second: datetime | None) -> float | No
 
 
 def shifted_guess(plan: Plan, elapsed_h: float) -> Guess:
-    guess = plan._iterate
+    guess = plan._iterate if isinstance(plan._iterate, Guess) else unpacked(plan._iterate)
     return COLD if guess.share == 0.0 or elapsed_h < 0.0 else Guess(*guess[:-1], elapsed_h)
 
 

@@ -1,5 +1,10 @@
 import multiprocessing
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import operator
+import os
+import pickle
+import threading
+import weakref
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
@@ -55,3 +60,77 @@ def test_shared_options_give_way_to_a_cases_own():
     assert [(plan.model, plan.soc[0]) for plan in plans] == [("ivq", 0.5), ("pe", 0.3)]
     with pytest.raises(iv.InputError, match="Did you mean 'model'"):
         iv.solve_many([case], modle="pe")
+
+
+class Counting(ThreadPoolExecutor):
+    submitted = 0
+
+    def submit(self, *args):
+        self.submitted += 1
+        return super().submit(*args)
+
+
+def test_a_generator_is_read_as_needed_in_chunks_and_with_progress():
+    day, alive, most_alive, reports = home_day(4), weakref.WeakSet(), [], []
+
+    def cases():
+        for n in range(4000):
+            assert threading.current_thread() is threading.main_thread()
+            alive.add(forecast := day[:])
+            most_alive.append(len(alive))
+            yield {"forecast": forecast, "initial_soc": 0.2 + n / 10_000}
+
+    with Counting(1) as pool:
+        first_socs = iv.solve_many(
+            cases(),
+            site=leaf_site(),
+            executor=pool,
+            keep=lambda plan: plan.soc[0],
+            progress=lambda *report: reports.append(report),
+        )
+    assert first_socs == [0.2 + n / 10_000 for n in range(4000)]
+    assert max(most_alive) < 2500
+    assert len(reports) == pool.submitted < 400
+    assert reports == sorted(set(reports))
+    assert reports[-1] == (4000, None)
+
+
+def test_an_error_in_the_generator_or_in_progress_is_raised():
+    with pytest.raises(ZeroDivisionError):
+        iv.solve_many(1 / n for n in range(50, -1, -1))
+    with pytest.raises(ZeroDivisionError):
+        iv.solve_many(mixed_cases(), progress=lambda done, total: 1 / (total - done))
+
+
+class Fatal:
+    """The process that unpickles it ends at once."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+@pytest.mark.parametrize("places", [(0,), (40, 41, 99)])
+def test_a_case_that_kills_its_process_disturbs_no_other(places):
+    cases = [{"initial_soc": Fatal() if n in places else n / 100} for n in range(100)]
+    shared = {"site": leaf_site(), "forecast": home_day(4)}
+    iv.solve(**shared, initial_soc=0.5, solver="riccati")  # The processes inherit its kernels.
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        results = iv.solve_many(cases, executor=pool, keep=operator.attrgetter("soc"), **shared)
+    assert [n for n in range(100) if isinstance(results[n], BrokenExecutor)] == list(places)
+    assert all(results[n][0] == n / 100 for n in range(100) if n not in places)
+
+
+def test_a_pool_that_cannot_start_fails_every_case():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork"), os._exit, (1,)) as pool:
+        assert all(isinstance(each, BrokenExecutor) for each in iv.solve_many(mixed_cases(), executor=pool))
+
+
+def test_a_plan_is_sent_with_little_but_its_results_and_still_starts_warm():
+    site, forecast = leaf_site(), home_day(96)
+    plan = iv.solve(site, forecast, initial_soc=0.5, solver="riccati")
+    sent, results_bytes = pickle.dumps(plan), 14 * 97 * 8
+    assert len(sent) - len(pickle.dumps((site, forecast))) < 2.2 * results_bytes
+    again = iv.solve(site, forecast, initial_soc=0.5, solver="riccati", warm_start=pickle.loads(sent))
+    assert again.stats.warm_started
+    assert again.stats.iterations < 0.7 * plan.stats.iterations
+    assert again.objective == pytest.approx(plan.objective, abs=1e-5)

@@ -1,0 +1,92 @@
+"""An executor of any kind, with what we need to know of it, and what is sent to it."""
+
+import os
+import pickle
+import uuid
+from collections.abc import Callable
+from concurrent import futures
+from typing import Any
+
+_WORKERS_IF_UNKNOWN = 32
+
+
+class Parcel:
+    """Dask would search a list, hash it, and unpickle it in its scheduler. This it only passes on."""
+
+    _pickled: bytes | None = None
+
+    def __init__(self, content: Any) -> None:
+        self._content = content
+
+    def open(self) -> Any:
+        return self._content if self._pickled is None else pickle.loads(self._pickled)
+
+    def __getstate__(self) -> bytes:
+        return self._pickled or pickle.dumps(self._content, pickle.HIGHEST_PROTOCOL)
+
+    def __setstate__(self, pickled: bytes) -> None:
+        self._pickled = pickled
+
+    def __dask_tokenize__(self) -> str:
+        return uuid.uuid4().hex
+
+
+class CallingThread(futures.Executor):
+    _max_workers = 1
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> futures.Future[Any]:
+        return _finished(function(*args, **keywords))
+
+
+class Workers:
+    """A process pool is broken for good once a process has died. Then a pool of our own stands in for it."""
+
+    def __init__(self, executor: Any) -> None:
+        self._given = self._executor = executor
+        self._may_replace = True
+        # `Executor` has no public way to tell its size. The standard library's keep it here, as do MPI's.
+        self.count: int = getattr(executor, "_max_workers", None) or _dask_threads(executor)
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> futures.Future[Any]:
+        try:
+            try:
+                return self._executor.submit(function, *args)
+            except futures.BrokenExecutor:
+                if not self._replace():
+                    raise
+                return self._executor.submit(function, *args)
+        except Exception as error:  # Some executors refuse here what they cannot send.
+            refused: futures.Future[Any] = futures.Future()
+            refused.set_exception(error)
+            return refused
+
+    def close(self) -> None:
+        if self._executor is not self._given:
+            self._executor.shutdown(cancel_futures=True)
+
+    def _replace(self) -> bool:
+        if not (self._may_replace and isinstance(self._given, futures.ProcessPoolExecutor)):
+            return False
+        self.close()
+        alike: Any = {
+            name: getattr(self._given, f"_{name}") for name in ("mp_context", "initializer", "initargs")
+        }
+        self._executor = futures.ProcessPoolExecutor(self.count, **alike)
+        # If its processes die with no work at all, then no further pool will do better.
+        self._may_replace = self._executor.submit(int).exception() is None
+        return self._may_replace
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _dask_threads(executor: Any) -> int:
+    threads: dict[str, int] = getattr(getattr(executor, "_client", None), "nthreads", dict)()
+    return sum(threads.values()) or _WORKERS_IF_UNKNOWN
+
+
+def _finished(result: Any) -> futures.Future[Any]:
+    future: futures.Future[Any] = futures.Future()
+    future.set_result(result)
+    return future
