@@ -18,7 +18,7 @@ from ivqnlp.program.program import Program, empty_point
 from ivqnlp.program.start import Guess, start_from
 from ivqnlp.solvers.grid.cell_table import CellTable, tabulate
 from ivqnlp.solvers.ipopt.driver import ipopt_installed, solve_ipopt
-from ivqnlp.solvers.ipopt.problem import flatten, problem_of, unflatten
+from ivqnlp.solvers.ipopt.problem import SparseProblem, flatten, unflatten
 from ivqnlp.solvers.riccati import method
 from ivqnlp.solvers.riccati.driver import OUT_OF_TIME, most_iterations, run_riccati, without_pause
 from ivqnlp.solvers.status import Status
@@ -147,7 +147,7 @@ def point_at(program: Program, guess: Guess) -> Iterate:
 
 def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> tuple[Iterate, bool, float]:
     began, settings, is_warm = perf_counter(), engine.settings, guess.share > _LEAST_SHARE_WITH_DUALS
-    problem, point = problem_of(program), point_at(program, guess)
+    problem, point = SparseProblem(program), point_at(program, guess)
     x0, duals = flatten(problem, point, float(is_warm))
     engine.size = (
         problem.n,

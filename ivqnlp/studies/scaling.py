@@ -15,11 +15,11 @@ from ivqnlp.errors import InputError
 from ivqnlp.io.case.reader import Case, read_case
 from ivqnlp.physics.scaled_site import MODELS, SCHEMES
 from ivqnlp.planning.plan import Plan
+from ivqnlp.planning.problem import Problem
 from ivqnlp.planning.solving import solve
 from ivqnlp.simulation.simulator import simulate
 from ivqnlp.solvers.ipopt.library import ipopt_installed
 from ivqnlp.solvers.ipopt.linear import selection
-from ivqnlp.solvers.ipopt.problem import Problem
 from ivqnlp.studies.cases import sine_case
 from ivqnlp.studies.memory import peak_bytes
 from ivqnlp.studies.scaling_result import ScalingProfile, ScalingRun

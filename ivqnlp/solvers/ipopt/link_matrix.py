@@ -1,4 +1,4 @@
-"""The links' rows as a sparse matrix, which follows the steps' rows and columns in a `Problem`."""
+"""The links' rows as a sparse matrix, which follows the steps' rows and columns in a `SparseProblem`."""
 
 from typing import NamedTuple
 

@@ -3,19 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import InputError
-from ivqnlp.model.end import End
-from ivqnlp.model.forecast import Forecast
-from ivqnlp.model.site import Site
 from ivqnlp.program import index as ix
 from ivqnlp.program import link_items as item
 from ivqnlp.program.equations import end_value, end_value_slope
 from ivqnlp.program.index import Iterate
 from ivqnlp.program.program import Program, empty_point
 from ivqnlp.program.start import COLD, start_from
-from ivqnlp.program.task import CYCLIC, check_formulation, new_task
 from ivqnlp.solvers.ipopt import sparsity
 from ivqnlp.solvers.ipopt.assembly import evaluate_all, sum_terms
 from ivqnlp.solvers.ipopt.link_matrix import link_matrix, unbounded_where_far
@@ -26,23 +21,8 @@ _LIMITS = slice(ix.VARIABLES, ix.SLOTS)
 _NO_MULTIPLIERS = np.empty(0)
 
 
-class Problem:
-    """The program that `solve` gives to Ipopt, to inspect or to solve yourself.
-
-        p = Problem(site, forecast, initial_soc=0.5)
-        x, info = cyipopt.Problem(p.n, p.m, p, p.lb, p.ub, p.cl, p.cu).solve(p.x0)
-
-    Variables and constraints are ordered step by step and scaled to be near 1; `unpack` undoes that.
-    Where selling pays more than buying, or where PE would charge and discharge at once, this is only
-    the first of the passes that `solve` makes. Its converter is always on, whatever `sleep_kw` and `min_kw`
-    say.
-
-    Attributes:
-        n, m: The number of variables and of constraints.
-        lb, ub, cl, cu: Their bounds.
-        x0: A starting point.
-        objective_unit: The money that 1 of `objective` stands for.
-    """
+class SparseProblem:
+    """A program as vectors and sparse matrices. The public `Problem` says what its attributes are."""
 
     n: int
     m: int
@@ -51,20 +31,32 @@ class Problem:
     cl: Floats
     cu: Floats
 
-    @check.strict_keywords
-    def __init__(
-        self,
-        site: Site,
-        forecast: Forecast,
-        *,
-        initial_soc: float,
-        end: End = CYCLIC,
-        model: str = "ivq",
-        scheme: str = "safe",
-    ) -> None:
-        check_formulation(site, end, model, scheme)
-        soc = check.fraction("initial_soc", initial_soc)
-        self._build(new_task(site, forecast, soc, end, model, scheme).program)
+    def __init__(self, program: Program) -> None:
+        self._program, self._scaled, self._stages = program, program.scaled, program.stages
+        self.objective_unit = program.stages.money
+        lower, upper, cost = (array[: ix.VARIABLES] for array in program.stages[:3])
+        present = lower < upper
+        present[ix.SOC] = True
+        self._structure = structure = sparsity.structure_of(program.scaled, program.stages, present)
+        self._last_soc = int(structure.column_of[ix.SOC, -1])
+        self.lb, self.ub, self._cost = (array.take(structure.variables) for array in (lower, upper, cost))
+        self._fixed_cost = float(cost[ix.POWER_OUT].dot(lower[ix.POWER_OUT] * ~present[ix.POWER_OUT]))
+
+        row_bounds = np.zeros((2, ix.ROWS, present.shape[1]))
+        row_bounds[:, LIMIT_ROWS] = program.stages.lower[_LIMITS], program.stages.upper[_LIMITS]
+        self.cl, self.cu = (unbounded_where_far(bounds.take(structure.rows)) for bounds in row_bounds)
+        self._links = None
+        if program.rows is not None:
+            self._links = links = link_matrix(program.rows, program.stages, structure)
+            lowest, highest, prices = program.rows.bounds[links.variable_items].T
+            self.lb, self.ub = np.r_[self.lb, lowest], np.r_[self.ub, unbounded_where_far(highest)]
+            self._cost = np.r_[self._cost, prices]
+            self.cl, self.cu = np.r_[self.cl, links.row_bounds[0]], np.r_[self.cu, links.row_bounds[1]]
+        self.n, self.m = len(self.lb), len(self.cl)
+
+        self._terms = np.zeros((present.shape[1], sparsity.WIDTH))
+        self._terms[:, sparsity.ONE] = 1.0
+        self._evaluated_at = b""
 
     @property
     def x0(self) -> Floats:
@@ -105,54 +97,10 @@ class Problem:
     def hessian(self, x: Floats, lagrange: Floats, obj_factor: float) -> Floats:
         rows, _, scatter = self._structure.hessian
         self._terms[-1, sparsity.END_CURVATURE] = -obj_factor * self._stages.end_curvature
-        return self._assemble(x, _vector("lagrange", lagrange, self.m), scatter, len(rows))
-
-    def unpack(self, x: ArrayLike) -> dict[str, Floats]:
-        """The quantities in x, named and in the units of a `Plan`."""
-        values = self._by_slot(_vector("x", x, self.n))
-        kw = values * self._scaled.power_kw
-        net_kw = kw[ix.IMPORT] - kw[ix.EXPORT]
-        return {
-            "soc": np.r_[self._stages.start_soc, values[ix.SOC]],
-            "battery_kw": kw[ix.POWER_OUT]
-            - kw[ix.POWER_IN]
-            - self._stages.given[ix.DRAIN] * self._scaled.power_kw,
-            "converter_kw": kw[ix.CONVERTER],
-            "import_kw": np.maximum(net_kw, 0.0),
-            "export_kw": np.maximum(-net_kw, 0.0),
-            "curtailed_kw": kw[ix.CURTAILED],
-            "unserved_kw": kw[ix.UNSERVED],
-        }
-
-    def _build(self, program: Program) -> None:
-        self._program, self._scaled, self._stages = program, program.scaled, program.stages
-        self.objective_unit = program.stages.money
-        lower, upper, cost = (array[: ix.VARIABLES] for array in program.stages[:3])
-        present = lower < upper
-        present[ix.SOC] = True
-        self._structure = structure = sparsity.structure_of(program.scaled, program.stages, present)
-        self._last_soc = int(structure.column_of[ix.SOC, -1])
-        self.lb, self.ub, self._cost = (array.take(structure.variables) for array in (lower, upper, cost))
-        self._fixed_cost = float(cost[ix.POWER_OUT].dot(lower[ix.POWER_OUT] * ~present[ix.POWER_OUT]))
-
-        row_bounds = np.zeros((2, ix.ROWS, present.shape[1]))
-        row_bounds[:, LIMIT_ROWS] = program.stages.lower[_LIMITS], program.stages.upper[_LIMITS]
-        self.cl, self.cu = (unbounded_where_far(bounds.take(structure.rows)) for bounds in row_bounds)
-        self._links = None
-        if program.rows is not None:
-            self._links = links = link_matrix(program.rows, program.stages, structure)
-            lowest, highest, prices = program.rows.bounds[links.variable_items].T
-            self.lb, self.ub = np.r_[self.lb, lowest], np.r_[self.ub, unbounded_where_far(highest)]
-            self._cost = np.r_[self._cost, prices]
-            self.cl, self.cu = np.r_[self.cl, links.row_bounds[0]], np.r_[self.cu, links.row_bounds[1]]
-        self.n, self.m = len(self.lb), len(self.cl)
-
-        self._terms = np.zeros((present.shape[1], sparsity.WIDTH))
-        self._terms[:, sparsity.ONE] = 1.0
-        self._evaluated_at = b""
+        return self._assemble(x, vector("lagrange", lagrange, self.m), scatter, len(rows))
 
     def _assemble(self, x: Floats, y: Floats, scatter: Scatter, size: int) -> Floats:
-        x, out = _vector("x", x, self.n), np.empty(size)
+        x, out = vector("x", x, self.n), np.empty(size)
         # Ipopt asks for the constraints and then the Jacobian at one point.
         key = x.tobytes()
         if len(y) or key != self._evaluated_at:
@@ -161,7 +109,7 @@ class Problem:
         sum_terms(self._terms.ravel(), scatter, out)
         return out
 
-    def _by_slot(self, x: Floats) -> Floats:
+    def by_slot(self, x: Floats) -> Floats:
         """The variables and the values of the limits, as [slot, step]."""
         self.constraints(x)
         columns = self._structure.column_of[: ix.VARIABLES]
@@ -172,13 +120,7 @@ class Problem:
         return values
 
 
-def problem_of(program: Program) -> Problem:
-    problem = object.__new__(Problem)
-    problem._build(program)
-    return problem
-
-
-def flatten(problem: Problem, point: Iterate, share: float) -> tuple[Floats, Duals]:
+def flatten(problem: SparseProblem, point: Iterate, share: float) -> tuple[Floats, Duals]:
     """A point as Ipopt's x and multipliers. `share` says how much of it is an earlier solution."""
     variables, rows = problem._structure.variables, problem._structure.rows
     x, z_lower, z_upper = (part.take(variables) for part in (point.x, point.z_lower, point.z_upper))
@@ -195,9 +137,9 @@ def flatten(problem: Problem, point: Iterate, share: float) -> tuple[Floats, Dua
     return x, (y, z_lower, z_upper)
 
 
-def unflatten(problem: Problem, x: Floats, duals: Duals) -> Iterate:
+def unflatten(problem: SparseProblem, x: Floats, duals: Duals) -> Iterate:
     point, structure = empty_point(problem._program), problem._structure
-    point.x[: ix.SLOTS] = problem._by_slot(x)
+    point.x[: ix.SLOTS] = problem.by_slot(x)
     point.y[: ix.ROWS] = _spread(duals[0], structure.row_of)
     for part, values, sign in ((point.z_lower, duals[1], -1.0), (point.z_upper, duals[2], 1.0)):
         part[: ix.VARIABLES] = _spread(values, structure.column_of[: ix.VARIABLES])
@@ -216,7 +158,7 @@ def _spread(flat: Floats, index_of: Ints) -> Floats:
     return np.where(index_of == ABSENT, 0.0, flat[index_of])
 
 
-def _vector(name: str, values: ArrayLike, size: int) -> Floats:
+def vector(name: str, values: ArrayLike, size: int) -> Floats:
     vector = np.ascontiguousarray(values, np.float64)
     if vector.shape != (size,):
         raise InputError(f"{name} has shape {vector.shape}. This problem needs {size} values.")
