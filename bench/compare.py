@@ -23,6 +23,15 @@ from bench.timing import markdown_table
 
 ROOT = Path(__file__).resolve().parents[1]
 SAME = 1e-6  # of the money at stake
+FIRST_PLAN = """
+import sys, time
+began = time.process_time()
+import ivqnlp as iv
+from bench.synthetic_home import synthetic_home
+site = iv.Site(iv.Battery(iv.cells.nissan_leaf_2013(), 96, 2), iv.converters.sunny_boy_storage(25))
+iv.solve(site, synthetic_home(96), initial_soc=0.5, solver=sys.argv[1])
+print(time.process_time() - began)
+"""
 
 
 class Worker:
@@ -58,9 +67,18 @@ def checked_out(commit: str) -> Path:
     return tree
 
 
-def cold_compile_s(tree: Path) -> float:
-    with tempfile.TemporaryDirectory() as empty, worker(tree, NUMBA_CACHE_DIR=empty) as fresh:
-        return fresh.ask("first_plan")
+def first_plan_s(tree: Path, solver: str, **environment: str) -> float:
+    """The CPU time of a new process from `import ivqnlp` to its first plan."""
+    command = [sys.executable, "-c", FIRST_PLAN, solver]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | environment
+    return float(
+        subprocess.run(command, cwd=tree, env=environment, check=True, stdout=subprocess.PIPE).stdout
+    )
+
+
+def cold_compile_s(tree: Path, solver: str) -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        return first_plan_s(tree, solver, NUMBA_CACHE_DIR=empty)
 
 
 def time_row(name: str, turns: list[list[float]]) -> list[str]:
@@ -80,6 +98,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", help="the commit to compare with")
     parser.add_argument("--turns", type=int, default=20, help="for each job")
+    parser.add_argument("--starts", type=int, default=5, help="starts of each version with a warm cache")
     parser.add_argument("--compiles", type=int, default=2, help="cold compiles of each version")
     parser.add_argument("--cases", type=int, default=1000, help="seeded cases; Ipopt gets a fifth of them")
     parser.add_argument("--search", default="local", help="the search of the seeded cases")
@@ -98,10 +117,10 @@ def main() -> None:
             for solver, n in (("riccati", args.cases), ("ipopt", args.cases // 5))
             if n
         ]
-    if args.compiles:
-        times.append(
-            time_row("cold compile", [list(map(cold_compile_s, trees)) for _ in range(args.compiles)])
-        )
+    for cache, seconds, turns in (("warm", first_plan_s, args.starts), ("no", cold_compile_s, args.compiles)):
+        for solver in ("riccati", "ipopt") if turns else ():
+            runs = [[seconds(tree, solver) for tree in trees] for _ in range(turns)]
+            times.append(time_row(f"import to first plan, {solver}, {cache} cache (CPU)", runs))
     print(markdown_table(["Job", f"{args.commit}, ms", "Working tree, ms", "Ratio"], times), end="\n\n")
     header = ["Solver", "Cases", "Same objective", "Lower", "Higher", "Range", "Plans lost", "Plans gained"]
     print(markdown_table(header, objectives))

@@ -8,24 +8,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import ivqnlp as iv
 from bench.random_cases import random_case, stake
-from bench.timing import best_of, timed
+from bench.synthetic_home import synthetic_home
+from bench.timing import best_of
 from ivqnlp.studies.cases import leaf_site, sine_case
 
 TURN_S = 0.1
 LOOP_STEPS = 48
 
 Job = Callable[[], object]
-
-
-def synthetic_home(steps: int) -> iv.Forecast:
-    rng, hour = np.random.default_rng(0), np.arange(steps) / 4
-    buy = 0.25 + 0.1 * np.sin(hour * np.pi / 6) + 0.02 * rng.normal(size=steps)
-    pv_kw = 9 * np.maximum(np.sin((hour - 6) * np.pi / 12), 0)
-    return iv.Forecast(0.25, buy, buy - 0.08, rng.uniform(0.5, 4, steps), pv_kw)
 
 
 def day(solver: str = "riccati") -> Job:
@@ -85,7 +77,6 @@ REQUESTS: dict[str, Callable[..., Any]] = {
     "time": lambda job: best_of(prepared(job), budget_s=TURN_S)[0],
     "use_cells": use_cells,
     "objectives": objectives,
-    "first_plan": lambda: timed(lambda: day()())[0],
 }
 
 if __name__ == "__main__":

@@ -131,7 +131,10 @@ def test_the_checked_mode_catches_wrong_types_and_indices():
 
 def test_importing_loads_no_heavy_library():
     assert (
-        python("import ivqnlp, sys; print({'pandas', 'matplotlib', 'cyipopt'} & set(sys.modules))") == "set()"
+        python(
+            "from ivqnlp import *; import sys; print({'pandas', 'matplotlib', 'cyipopt'} & set(sys.modules))"
+        )
+        == "set()"
     )
 
 
@@ -181,3 +184,62 @@ def test_a_kernel_that_another_contains_gives_the_same_bits_fresh_and_cached(toy
     (toy / "main.py").write_text(SHARED)
     code = "from ivqnlp.toy.main import *; print(answer(3), ramp(3).tolist())"
     assert [ask(toy, code), ask(toy, code)] == [f"{2 / 3} {[0.0, 1 / 3, 2 / 3]}"] * 2
+
+
+READ_ONLY = """
+import errno, os, sys
+
+def refuse_writes(event, arguments):  # Permissions alone do not stop root.
+    if event in ("os.mkdir", "os.rename") or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+sys.addaudithook(refuse_writes)
+"""
+
+
+def test_a_warmed_install_starts_without_compiling_once_it_is_moved_and_read_only(toy):
+    assert ask(toy) == "1 compiled"
+    image = shutil.copytree(toy.parent, toy.parents[1] / "image" / "ivqnlp", copy_function=shutil.copy)
+    assert ask(image / "toy", READ_ONLY + ASK) == "1 cached"
+
+
+USERS_KERNEL = """
+import numba, numpy as np
+from ivqnlp.kernels import first, handle
+
+@numba.njit(cache=True)
+def users(table):
+    return first(table)
+
+print(users(handle), 'cached' if users._cache_hits else 'compiled')
+"""
+OUR_KERNELS = """
+import collections
+from ivqnlp._support.handles import Handle, opened
+from ivqnlp._support.jit import inline
+from ivqnlp.toy.numbers import VALUE
+
+Table = collections.namedtuple("Table", "value")
+handle = Handle(Table(100))
+first = inline(lambda table: opened(table).value + VALUE)
+"""
+
+
+def test_a_users_cached_kernel_follows_an_upgrade(toy):
+    kernels = toy.parent / "kernels.py"
+    kernels.write_text(OUR_KERNELS)
+    (toy.parents[1] / "users.py").write_text(USERS_KERNEL)
+    assert [ask(toy, "import users"), ask(toy, "import users")] == ["101 compiled", "101 cached"]
+    (toy / "numbers.py").write_text("VALUE = 22")
+    assert ask(toy, "import users") == "122 compiled"
+    kernels.write_text(OUR_KERNELS.replace("Table", "Renamed"))
+    assert ask(toy, "import users") == "122 compiled"
+
+
+def test_every_public_name_is_there_but_a_first_plan_waits_for_few():
+    code = (
+        "import ivqnlp as iv, sys\n"
+        "print([part for part in ('io', 'studies', 'fitting') if f'ivqnlp.{part}' in sys.modules])\n"
+        "print([name for name in iv.__all__ if not hasattr(iv, name) or name not in dir(iv)])"
+    )
+    assert python(code) == "[]\n[]"

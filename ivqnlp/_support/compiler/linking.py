@@ -72,4 +72,8 @@ class Whole(_Library):
             elif not function.is_declaration and not function.name.startswith("NRT_"):
                 # The new name keeps a copy with fewer arguments from standing in for the original.
                 function.linkage, function.name = "internal", f"{function.name}.own"
+        # Unused environments are then dropped. Each would import its module when the kernel is loaded.
+        for variable in self._final_module.global_variables:
+            if variable.linkage == llvm.Linkage.common:
+                variable.linkage = "linkonce_odr"
         self.finalize()

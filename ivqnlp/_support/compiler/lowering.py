@@ -33,9 +33,6 @@ class LeanLower(_NumbaLower):
         self._typing = RememberingContext(self.context.typing_context)
         self._fixed: dict[str, Any] = {}
 
-    def emit_environment_object(self) -> None:
-        """Each costs time when a kernel is loaded, and the few functions that need one declare it."""
-
     def pre_lower(self) -> None:
         super().pre_lower()
         assignments = [line for block in self.blocks.values() for line in block.find_insts(ir.Assign)]
