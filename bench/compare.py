@@ -111,6 +111,7 @@ def main() -> None:
         times = [
             time_row(job, [[side.ask("time", job) for side in (then, now)] for _ in range(args.turns)])
             for job in JOBS
+            if args.turns
         ]
         objectives = [
             objective_row(solver, [side.ask("objectives", solver, args.search, n) for side in (then, now)])
