@@ -70,7 +70,8 @@ def checked_out(commit: str) -> Path:
 def first_plan_s(tree: Path, solver: str, **environment: str) -> float:
     """The CPU time of a new process from `import ivqnlp` to its first plan."""
     command = [sys.executable, "-c", FIRST_PLAN, solver]
-    environment = os.environ | {"PYTHONPATH": str(ROOT)} | environment
+    # An installed package has its bytecode, so both trees may keep theirs.
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": ""} | environment
     return float(
         subprocess.run(command, cwd=tree, env=environment, check=True, stdout=subprocess.PIPE).stdout
     )
