@@ -156,7 +156,6 @@ class Controller:
         engine.expects_obstacle = self._was_infeasible
         last = self._solved
         guess = guess_across(shifted_guess(last, age_h), last.site, task.site) if last else COLD
-        guess = shifted_guess(self._solved, age_h) if self._solved else COLD
         # The least shortfall names a link that must break.
         plan, error = plan_task(task, engine, guess, began, examines_links=task.program.links is None)
         self._was_infeasible = plan.status is Status.INFEASIBLE
