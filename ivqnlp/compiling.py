@@ -6,7 +6,7 @@ import numpy as np
 
 from ivqnlp.model.converter import loss_table
 from ivqnlp.physics.converter import ac_powers_for
-from ivqnlp.planning.rehearsal import rehearse
+from ivqnlp.planning.rehearsal import rehearse, rehearse_least_power
 from ivqnlp.planning.settings import Settings
 from ivqnlp.planning.solving import solve
 from ivqnlp.program.tolerances import DEFAULT_TOL
@@ -19,6 +19,7 @@ def warmup() -> None:
     for has_links in (False, True):
         plan = rehearse(settings, True, has_links)
         simulate(plan)
+    rehearse_least_power()
     # A controller never comes to these.
     site, day = plan.site, plan.forecast
     first = solve(site, day, initial_soc=0.5, solver="riccati")

@@ -21,7 +21,7 @@ from ivqnlp.planning.history import History
 from ivqnlp.planning.notes import warn_of_unused
 from ivqnlp.planning.plan import Plan, assembled, table_of
 from ivqnlp.planning.policy import first_step_policy
-from ivqnlp.planning.rehearsal import rehearse
+from ivqnlp.planning.rehearsal import rehearse, rehearse_least_power
 from ivqnlp.planning.set_point import Policy
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
@@ -80,6 +80,8 @@ class Controller:
         if self._temperature_c is not None or settings.time_limit_s < math.inf:
             prepare_temperatures(site.battery.cell, settings.model, settings.scheme)
         rehearse(settings, settings.search != "local" or rules.can_sleep, rules.has_links)
+        if rules.min_kw > 0.0:
+            rehearse_least_power()
         if self._history is not None:
             self._history = history.for_other_site(self._history, self._site, site)
         self._site = site

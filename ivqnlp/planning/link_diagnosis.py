@@ -30,8 +30,8 @@ _MENDS = {
 }
 
 
-def has_hard_links(task: Task) -> bool:
-    """Whether `link_obstacle` has anything to look for. A least power counts too."""
+def may_hide_obstacle(task: Task) -> bool:
+    """Whether `hidden_obstacle` has anything to look for."""
     return _can_break_a_link(task) or task.site.converter.min_kw > 0.0
 
 
@@ -39,7 +39,7 @@ def _can_break_a_link(task: Task) -> bool:
     return task.program.links is not None and not t.HARD_LINKS.keys().isdisjoint(link_names(task.site))
 
 
-def link_obstacle(task: Task, engine: Engine, steps: int | None) -> InfeasibleError | None:
+def hidden_obstacle(task: Task, engine: Engine, steps: int | None) -> InfeasibleError | None:
     """The first step that ends a horizon in which some link, or the least power, must break.
 
     `steps` says that only so many can be met even without those. With None, the end target counts too.
@@ -57,9 +57,8 @@ def _standstill(task: Task, steps: int) -> WayBack:
 
 def _least_power_obstacle(task: Task, steps: int | None) -> InfeasibleError | None:
     scaled, length = task.program.scaled, len(task.forecast)
-    if not (
-        scaled.holds_power or scaled.is_bucket
-    ):  # The paper's rules can reach further from a worse start.
+    # The paper's rules can reach further from a worse start, so for them this proves nothing.
+    if not (scaled.holds_power or scaled.is_bucket):
         return None
 
     def first_unmet(program: Program) -> int:

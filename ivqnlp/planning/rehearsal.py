@@ -6,6 +6,8 @@ import math
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from ivqnlp.model.battery import Battery
 from ivqnlp.model.catalogue import cells, converters
 from ivqnlp.model.demand_charge import DemandCharge
@@ -15,6 +17,8 @@ from ivqnlp.model.site import Site
 from ivqnlp.physics.links.combined import carry
 from ivqnlp.planning.engine import Engine
 from ivqnlp.planning.fallback import fallback_plan, safe_plan
+from ivqnlp.planning.local import least_power_choices
+from ivqnlp.planning.mode_reach import modes_near, reachable_pieces
 from ivqnlp.planning.plan import Plan, table_of
 from ivqnlp.planning.settings import Settings
 from ivqnlp.planning.solving import plan_task
@@ -30,6 +34,16 @@ def rehearse(settings: Settings, searches: bool, has_links: bool) -> Plan:
     """Go through all that a controller with these settings can come to, once for each process."""
     options = tuple(settings.ipopt_options.items())
     return _rehearsal(settings.solver, settings.linear_solver, options, searches, has_links)
+
+
+@functools.cache
+def rehearse_least_power() -> None:
+    """These kernels run only when the search has failed on a converter with a `min_kw`."""
+    site = Site(Battery(cells.nissan_leaf_2013(), 96, 2), converters.sunny_boy_storage(25, min_kw=1.0))
+    program = new_task(site, Forecast(1.0, [1.0], [1.0]), 0.5, CYCLIC, "ivq", "safe").program
+    choices = least_power_choices(program)
+    reachable_pieces(program.scaled, choices)
+    modes_near(program.scaled, choices, np.zeros(1, np.intp), np.full(1, 0.5))
 
 
 @functools.lru_cache(maxsize=16)

@@ -19,7 +19,7 @@ from ivqnlp.model.site import Site
 from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.of_site import first_memory, with_measured
 from ivqnlp.planning.engine import Engine, hand_over
-from ivqnlp.planning.link_diagnosis import has_hard_links, link_obstacle
+from ivqnlp.planning.link_diagnosis import hidden_obstacle, may_hide_obstacle
 from ivqnlp.planning.local import WARM_SHARE, Outcome, guess_from
 from ivqnlp.planning.notes import cycle_values, plan_notes, warn_of_unused
 from ivqnlp.planning.packed_guess import packed, unpacked
@@ -135,7 +135,7 @@ def plan_task(
     To find which link is at fault takes many solves, so a caller that learns it otherwise can leave that out.
     """
     # Ipopt is slow to give up, so with links it takes over only once they are known not to be at fault.
-    engine.may_hand_over = not has_hard_links(task)
+    engine.may_hand_over = not may_hide_obstacle(task)
     outcome, error = best_outcome(engine, task.program, guess), None
     if not outcome.solution.ok:
         outcome, error = _after_failure(task, engine, outcome, examines_links)
@@ -158,10 +158,10 @@ def _after_failure(
 ) -> tuple[Outcome, SolveError | None]:
     """Find the cause, and leave the plan's status in `engine`. Ipopt may yet find a plan."""
     error: InfeasibleError | None = None if outcome.obstacle.step < 0 else explain(task, outcome.obstacle)
-    if examines_links and has_hard_links(task) and engine.status is not Status.TIME_LIMIT:
+    if examines_links and may_hide_obstacle(task) and engine.status is not Status.TIME_LIMIT:
         verdict = engine.status, engine.message, engine.advice
         steps = None if error is None else len(task.forecast) if error.limit == "end" else error.step
-        error = link_obstacle(task, engine, steps) or error
+        error = hidden_obstacle(task, engine, steps) or error
         engine.status, engine.message, engine.advice = verdict
         engine.may_hand_over = True
         if error is None and hand_over(engine):

@@ -6,16 +6,19 @@ import logging
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numba
 from numba.core.compiler import Compiler
 from numba.core.errors import NumbaError
 
+# On a Numba that they have not been tested with, our passes might give wrong code rather than fail.
+_NEWEST_TESTED = (0, 68)
 _LOG = logging.getLogger("ivqnlp")
 
 
 class Callee(Compiler):
     """Compiles by our passes. Once they have failed on this version of Numba, all goes by its own."""
 
-    passes_fit = True
+    passes_fit = tuple(map(int, numba.__version__.split(".")[:2])) <= _NEWEST_TESTED
     for_python = False
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:
