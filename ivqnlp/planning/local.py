@@ -162,7 +162,7 @@ def _no_worse_than_idle(engine: Engine, found: Solution, path: Floats) -> tuple[
     if idle.objective >= found.objective:
         return found, idle.objective
     if found.objective - idle.objective > _BARRIER_TRACE * engine.tol * path.shape[1] * program.stages.money:
-        polished = local_optimum(engine, program, guess_from(program, idle.point, BASIN_SHARE), False)
+        polished = local_optimum(engine, program, guess_from(program, idle.point, BASIN_SHARE), True)
         if polished.ok and polished.objective < idle.objective:
             return polished, idle.objective
     return idle, idle.objective

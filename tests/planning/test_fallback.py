@@ -95,6 +95,7 @@ def test_a_block_that_cannot_be_held_is_missed_by_the_least_and_named():
     plan = controller.step(forecast, soc=0.5, memory=iv.Memory(block_import_kw=0))
     assert plan.status is iv.Status.FALLBACK_SHORTFALL
     assert plan.battery_kw[1] == approx(5, abs=1e-4)
+    assert plan.import_kw - plan.export_kw == approx([0, 2, 0], abs=1e-4)
     assert "Step 1 is 2 kW over trading_block_h" in plan.notes[-1]
 
 

@@ -23,13 +23,15 @@ def goes_on(links: Links, k: int) -> bool:
 
 @inner
 def add_rows(links: Links, setting: Setting, rows: LinkRows) -> None:
-    edges_h = links.clock.edges_h
-    for k in range(len(edges_h) - 1):
+    """Each step equals the one before, but in a block that has begun it equals the agreed power."""
+    has_begun = True
+    for k in range(len(links.clock.edges_h) - 1):
+        has_begun &= goes_on(links, k)
         if goes_on(links, k):
-            held = 0.0 if k else links.memory[t.BLOCK_KW] / setting.power_kw
+            held = links.memory[t.BLOCK_KW] / setting.power_kw if has_begun else 0.0
             cost = t.excess_cost(links, setting, links.block_h)
             t.add_limit(rows, t.BLOCK_TRACK, k, held, held, cost)
-            if k:
+            if not has_begun:
                 t.add_term(rows, t.IMPORT, k - 1, -1.0)
                 t.add_term(rows, t.EXPORT, k - 1, 1.0)
             t.add_term(rows, t.IMPORT, k, 1.0)
