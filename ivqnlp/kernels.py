@@ -198,7 +198,7 @@ def solve_riccati(
     program = new_program(
         opened(planner), series, request, None, WayBack(np.empty(0), 0, False, 0.0), np.empty(0, np.intp)
     )
-    engine = KernelEngine(DEFAULT_TOL, AUTO, math.inf, sys.maxsize, np.zeros(1, np.intp))
+    engine = KernelEngine(DEFAULT_TOL, AUTO, math.inf, sys.maxsize, np.zeros(1, np.intp), None)
     solution = _solution(engine, program, search)
     out = solution.table if solution.ok else np.full((outputs.OUTPUTS, steps + 1), np.nan)
     return RiccatiPlan(

@@ -61,6 +61,7 @@ class KernelEngine(NamedTuple):
     deadline: float
     most_iterations: int  # All attempts together stop after so many.
     iterations: Ints
+    cell: CellTable | None  # The search's table for the program's site, if it is at hand.
 
 
 @in_kernels(lambda: 0.0)
@@ -99,8 +100,15 @@ def hand_over(engine: Engine) -> bool:
     return True
 
 
-@in_kernels(lambda program: tabulate(program.scaled))
-def cell_table(program: Program) -> CellTable:
+@portable
+def _given_or_new(cell: CellTable | None, program: Program) -> CellTable:
+    if cell is None:
+        return tabulate(program.scaled)
+    return cell
+
+
+@in_kernels(lambda engine, program: _given_or_new(engine.cell, program))
+def cell_table(engine: Engine, program: Program) -> CellTable:
     """Python keeps the tables of the last few sites, which `scale_site` hands out again and again."""
     scaled = program.scaled
     kept = _cell_tables.get(id(scaled))

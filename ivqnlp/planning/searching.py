@@ -175,7 +175,13 @@ def _grid_path(engine: Engine, program: Program, local: Solution, effort: Effort
     for choice in range(count if local.ok else 0):
         _show_links(program.rows, local, choices[choice])
     return search_grid(
-        program.scaled, choices, count, cell_table(program), _soft_floors(program), effort, engine.deadline
+        program.scaled,
+        choices,
+        count,
+        cell_table(engine, program),
+        _soft_floors(program),
+        effort,
+        engine.deadline,
     )
 
 
