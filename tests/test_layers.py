@@ -11,13 +11,22 @@ from ivqnlp._support.sources import dependencies
 
 LAYERS = [
     *("_version", "errors", "_support", "splines", "model", "fitting", "physics", "program", "feasibility"),
-    *("solvers", "planning", "simulation", "backtesting", "compiling", "kernels", "io"),
+    *("solvers", "planning", "simulation", "backtesting", "compiling", "kernels", "export", "io"),
     *("studies", "plotting", "cli", "__main__"),
 ]
 # A result can draw or tabulate itself. These methods import what does that only when they are called.
 MAY_IMPORT_LATER_LAYERS = {"plot", "to_frame"}
 # Of named tuples, Numba and NumPy.
-FOREIGN_PRIVATE_NAMES = {"_replace", "_fields", "_asdict", "_make", "_cache", "_rebuild", "_reduce"}
+FOREIGN_PRIVATE_NAMES = {
+    "_replace",
+    "_fields",
+    "_asdict",
+    "_make",
+    "_cache",
+    "_rebuild",
+    "_get_module_for_linking",
+    "_reduce",
+}
 # The base class of the model lends this to its subclasses.
 INHERITED = {"_store"}
 

@@ -27,6 +27,7 @@ COMMANDS = {
     "fit": "fit a cell to cycler exports",
     "ageing": "find how far a cell or a pack has aged, from its own log",
     "backtest": "run the controller over a long case against the simulator",
+    "export": "write a C library that plans the site of a case without Python",
     "scaling": "profile the solvers over step lengths",
     "paper": "recompute the tables and figures of the paper",
     "info": "print versions and the solvers that work here",

@@ -1,0 +1,1 @@
+"""The C library: our own kernels as machine code, behind a thin C interface."""
