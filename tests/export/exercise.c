@@ -1,6 +1,6 @@
 /* Usage: exercise ROUNDS SITE_FILE...
- * Drive each site with seeded forecasts, some absurd, in workspaces of which some are too small. Print the code
- * and the status of each plan. A memory checker does the judging. */
+ * Drive each site with seeded forecasts, some absurd, in workspaces of which some are too small. Print the
+ * code and the status of each plan. A memory checker does the judging. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -29,9 +29,11 @@ static void plan_once(ivq_workspace *workspace) {
         double *row = s[(int)(uniform() * SERIES)];
         if (row) row[(size_t)(uniform() * steps)] = absurd[(int)(uniform() * sizeof absurd / sizeof *absurd)];
     }
-    ivq_forecast forecast = {sizeof forecast, steps, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9],
-                             s[10], s[11], 1717185600.0, 0, NULL};
-    ivq_request request = {.size = sizeof request, .soc = uniform(), .max_iterations = uniform() < 0.2 ? 3 : 300};
+    ivq_forecast forecast = {
+        sizeof forecast, steps, s[0],         s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9],
+        s[10],           s[11], 1717185600.0, 0,    NULL};
+    ivq_request request = {
+        .size = sizeof request, .soc = uniform(), .max_iterations = uniform() < 0.2 ? 3 : 300};
     ivq_plan plan = {.size = sizeof plan};
     int code = uniform() < 0.2 ? ivq_solve(workspace, &forecast, &request, &plan)
                                : ivq_step(workspace, &forecast, &request, uniform() < 0.9 ? 0.5 : 99, &plan);

@@ -133,6 +133,14 @@ def test_a_controller_through_a_day_with_an_infeasible_hour(opened, options, sta
     assert statuses >= {(1, c.OK), (2, c.INFEASIBLE)}
 
 
+def test_only_a_step_lowers_its_end_to_the_last_ceiling(opened):
+    site, day, end = leaf_site(), home_day(max_soc=0.6), iv.EndSoc(0.8)
+    workspace, asked = opened(site, 24), (c.forecast_of(day), c.request_of(0.5, end))
+    assert workspace.solve(*asked)[0] == c.INPUT
+    assert_same(workspace.step(*asked, 0.0)[1], iv.Controller(site, end=end).step(day, soc=0.5))
+    assert "aims at the last step's max_soc" in workspace.message
+
+
 def test_out_of_iterations_a_step_follows_the_last_plan_or_idles(opened):
     workspace, day = opened(leaf_site(), 24), home_day()
     code, found = workspace.solve(c.forecast_of(day), c.request_of(0.5, max_iterations=2))

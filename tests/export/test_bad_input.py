@@ -72,6 +72,12 @@ def test_a_forecast_that_does_not_suit_the_site(opened, options, code, words):
     assert words in workspace.message
 
 
+def test_an_open_meter_interval_needs_a_date(opened):
+    workspace = opened(leaf_site(demand_charge=iv.DemandCharge(1.0)), 24)
+    assert workspace.solve(c.forecast_of(DAY), c.request_of(0.5, interval_import_kwh=1.0))[0] == c.INPUT
+    assert "interval_import_kwh is set" in workspace.message
+
+
 def test_null_pointers_and_numbers_of_the_small_calls(library, opened):
     workspace, size, out = opened(leaf_site(), 24), ctypes.c_size_t(), ctypes.c_void_p()
     handle, forecast, request = workspace.handle, c.forecast_of(DAY), c.request_of(0.5)

@@ -104,6 +104,12 @@ def test_the_interface_and_the_arena_under_the_sanitizers(sanitized, run, tmp_pa
     assert all(counts["plan", code, 0, 1] for code in (c.WORKSPACE, c.INFEASIBLE, c.ITERATION_LIMIT))
 
 
+def test_the_stack_that_the_manual_names_is_enough(exported, run, tmp_path):
+    run(tmp_path, "gcc", "-I", exported, HERE / "exercise.c", exported / "libivqnlp.a", "-lm")
+    paths = written(tmp_path, list(map(site_bytes, sound_sites())))
+    assert_all_paths_were_taken(tally(run(tmp_path, "prlimit", "--stack=256000", "./a.out", 300, *paths)))
+
+
 def test_the_kernels_under_valgrind(watched, run, tmp_path):
     assert_all_paths_were_taken(
         tally(run(tmp_path, *watched, 25, *written(tmp_path, list(map(site_bytes, sound_sites())))))

@@ -1,4 +1,5 @@
-/* What the kernels need of Numba's runtime: arrays that count their references, here in the caller's memory. */
+/* What the kernels need of Numba's runtime: arrays that count their references, here in the caller's memory.
+ */
 #include "internal.h"
 
 /* The kernels allocate with no argument that could name an arena, so each thread has a current one. With
@@ -82,9 +83,9 @@ void *ivq_NRT_Allocate(size_t size) {
 void ivq_NRT_Free(unsigned char *data) { give_back(current, (struct block *)(data - ALIGNMENT)); }
 
 /* Numba reshapes only contiguous arrays, so the new strides follow from the new shape. */
-int ivq_numba_attempt_nocopy_reshape(intptr_t old_axes, const intptr_t *old_shape, const intptr_t *old_strides,
-                                     intptr_t axes, const intptr_t *shape, intptr_t *strides, intptr_t stride,
-                                     int is_fortran) {
+int ivq_numba_attempt_nocopy_reshape(intptr_t old_axes, const intptr_t *old_shape,
+                                     const intptr_t *old_strides, intptr_t axes, const intptr_t *shape,
+                                     intptr_t *strides, intptr_t stride, int is_fortran) {
     (void)old_axes, (void)old_shape, (void)old_strides;
     for (intptr_t n = 0; n < axes; n++) {
         intptr_t axis = is_fortran ? n : axes - 1 - n;

@@ -12,7 +12,8 @@ const char *ivq_error_text(int code) {
     case IVQ_ERROR_WORKSPACE: return "The workspace is too small, or is not one that ivq_open gave.";
     case IVQ_ERROR_SITE_TRUNCATED: return "The site file is cut short. Copy or export it again.";
     case IVQ_ERROR_SITE_DAMAGED: return "The site file is damaged, or is not one. Copy or export it again.";
-    case IVQ_ERROR_SITE_VERSION: return "The site file has a later version than this library reads. Export both anew.";
+    case IVQ_ERROR_SITE_VERSION:
+        return "The site file has a later version than this library reads. Export both anew.";
     case IVQ_ERROR_INFEASIBLE: return "No plan can keep the limits.";
     case IVQ_ERROR_ITERATION_LIMIT: return "No plan was found within max_iterations.";
     case IVQ_ERROR_NOT_CONVERGED: return "The solver found no plan.";
@@ -27,7 +28,9 @@ static int state_of(const ivq_workspace *w) {
     return (uintptr_t)w % ALIGNMENT == 0 && w->self == w ? IVQ_OK : IVQ_ERROR_WORKSPACE;
 }
 
-const char *ivq_message(const ivq_workspace *w) { return state_of(w) ? ivq_error_text(state_of(w)) : w->message; }
+const char *ivq_message(const ivq_workspace *w) {
+    return state_of(w) ? ivq_error_text(state_of(w)) : w->message;
+}
 
 static int begin(ivq_workspace *w) {
     TRY(state_of(w));
@@ -45,19 +48,27 @@ int ivq_after_kernel(ivq_workspace *w, int returned, struct arena *outer) {
     return returned == 0 || returned == RETURNED_NONE ? IVQ_OK : fail_with(w, IVQ_ERROR_INTERNAL);
 }
 
-static void explain(ivq_workspace *w, const struct job *job, const struct result *result) {
+static void explain(ivq_workspace *w, const ivq_request *request, const struct job *job,
+                    const struct result *result) {
     long long step = result->failing_step;
     const struct site *site = &w->site;
-    bool has_hard_links = site->block_h > 0 || isfinite(site->ramp_kw_per_min) || isfinite(site->max_cycles_per_day);
+    bool has_hard_links =
+        site->block_h > 0 || isfinite(site->ramp_kw_per_min) || isfinite(site->max_cycles_per_day);
     if (result->cause == IVQ_ERROR_INPUT)
-        ivq_fail(w, 0, "Step %lld runs across the end of a trading block of %g h. Make every block end with a step.",
-                 step, site->block_h);
+        ivq_fail(
+            w, 0,
+            "Step %lld runs across the end of a trading block of %g h. Make every block end with a step.",
+            step, site->block_h);
     else if (result->cause == IVQ_ERROR_INFEASIBLE)
         ivq_fail(w, 0, "No plan can keep the limits. They cannot be met by step %lld.", step);
     else if (result->cause == IVQ_ERROR_NOT_CONVERGED && (has_hard_links || site->min_kw > 0))
-        ivq_fail(w, 0, "The solver found no plan. A trading block, a ramp, a cap on cycles or min_kw may rule one out.");
+        ivq_fail(
+            w, 0,
+            "The solver found no plan. A trading block, a ramp, a cap on cycles or min_kw may rule one out.");
     else if (result->cause != IVQ_OK)
         fail_with(w, (int)result->cause);
+    else if (job->end_soc < request->end_soc)
+        ivq_fail(w, 0, "end_soc is %g, but this plan aims at the last step's max_soc.", request->end_soc);
     else if (result->iterations >= job->most_iterations)
         ivq_fail(w, 0, "max_iterations ran out. This plan keeps every limit, but there may be a better one.");
     else if (result->search_failed)
@@ -66,10 +77,11 @@ static void explain(ivq_workspace *w, const struct job *job, const struct result
 
 static void forget(ivq_workspace *w) { w->kept.steps = w->kept.solved_steps = 0; }
 
-static int make_plan(ivq_workspace *w, const ivq_forecast *forecast, const ivq_request *request, struct job job,
-                     ivq_plan *plan) {
+static int make_plan(ivq_workspace *w, const ivq_forecast *forecast, const ivq_request *request,
+                     struct job job, ivq_plan *plan) {
     int state = begin(w);
-    if (plan && plan->size >= sizeof *plan) *plan = (ivq_plan){.size = plan->size, .cost = NAN, .objective = NAN};
+    if (plan && plan->size >= sizeof *plan)
+        *plan = (ivq_plan){.size = plan->size, .cost = NAN, .objective = NAN};
     TRY(state);
     if (!job.is_step) forget(w);
     TRY(ivq_check_struct(w, "plan", plan, sizeof *plan, false));
@@ -79,12 +91,14 @@ static int make_plan(ivq_workspace *w, const ivq_forecast *forecast, const ivq_r
     void *none, *exception;
     struct arena *outer = ivq_enter_arena(&w->arena);
     TRY(ivq_after_kernel(w, ivq_kernel_plan(&none, &exception, &w->site, &job, &w->kept, &result), outer));
-    explain(w, &job, &result);
+    explain(w, request, &job, &result);
     plan->iterations = result.iterations;
-    plan->used_bytes = w->fixed_bytes + (w->arena.peak > w->least_arena_bytes ? w->arena.peak : w->least_arena_bytes);
+    plan->used_bytes =
+        w->fixed_bytes + (w->arena.peak > w->least_arena_bytes ? w->arena.peak : w->least_arena_bytes);
     if (result.status == IVQ_NO_PLAN) return (int)result.cause;
 
-    plan->status = (int32_t)result.status, plan->cause = (int32_t)result.cause, plan->steps = (size_t)job.steps;
+    plan->status = (int32_t)result.status, plan->cause = (int32_t)result.cause,
+    plan->steps = (size_t)job.steps;
     plan->cost = result.cost, plan->objective = result.objective;
     const double **rows[] = {OUTPUTS_OF(&plan)};
     for (int row = 0; row < OUTPUTS; row++) *rows[row] = doubles_at(w->kept.table) + row * (job.steps + 1);
@@ -115,7 +129,8 @@ int ivq_set_point(ivq_workspace *w, double load_kw, double pv_kw, double *batter
     TRY(ivq_check_number(w, "pv_kw", pv_kw, 0, LARGEST_INPUT));
     void *exception;
     struct arena *outer = ivq_enter_arena(&w->arena);
-    TRY(ivq_after_kernel(w, ivq_kernel_set_point(battery_kw, &exception, &w->site, &w->kept, load_kw, pv_kw), outer));
+    TRY(ivq_after_kernel(w, ivq_kernel_set_point(battery_kw, &exception, &w->site, &w->kept, load_kw, pv_kw),
+                         outer));
     return isfinite(*battery_kw) ? IVQ_OK : fail_with(w, IVQ_ERROR_INTERNAL);
 }
 
@@ -126,8 +141,10 @@ int ivq_simulate(ivq_workspace *w, double request_kw, double step_s, ivq_battery
     TRY(ivq_check_number(w, "step_s", step_s, 1e-9, 86400));
     TRY(ivq_check_number(w, "enforce_limits", (double)battery->enforce_limits, 0, 1));
     TRY(ivq_check_number(w, "soc", battery->soc, -OVERRUN_SOC, 1 + OVERRUN_SOC));
-    struct cell_state state = {
-        .soc = battery->soc, .request_kw = request_kw, .step_s = step_s, .enforce_limits = battery->enforce_limits};
+    struct cell_state state = {.soc = battery->soc,
+                               .request_kw = request_kw,
+                               .step_s = step_s,
+                               .enforce_limits = battery->enforce_limits};
     void *none, *exception;
     struct arena *outer = ivq_enter_arena(&w->arena);
     TRY(ivq_after_kernel(w, ivq_kernel_simulate(&none, &exception, &w->site, &state), outer));

@@ -16,7 +16,9 @@ __attribute__((constructor)) static void choose(void) {
     if (!__get_cpuid_count(7, 0, &a, &newer, &c, &d)) return;
     /* The operating system must also save the wider registers. */
     __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
-    if (!has_all(saved, SAVES_AVX) || !has_all(newer, bit_AVX2 | bit_BMI | bit_BMI2) || !(extended & bit_LZCNT)) return;
+    if (!has_all(saved, SAVES_AVX) || !has_all(newer, bit_AVX2 | bit_BMI | bit_BMI2) ||
+        !(extended & bit_LZCNT))
+        return;
     unsigned avx512 = bit_AVX512F | bit_AVX512BW | bit_AVX512CD | bit_AVX512DQ | bit_AVX512VL;
     ivq_cpu = has_all(saved, SAVES_AVX512) && has_all(newer, avx512) ? 2 : 1;
 }

@@ -23,7 +23,8 @@ static double number_at(struct span span, int64_t n) {
     return value;
 }
 
-static bool next_section(const unsigned char **at, const unsigned char *end, size_t width, struct span *span) {
+static bool next_section(const unsigned char **at, const unsigned char *end, size_t width,
+                         struct span *span) {
     uint32_t head[2];
     if ((size_t)(end - *at) < sizeof head) return false;
     memcpy(head, *at, sizeof head);
@@ -79,7 +80,8 @@ static bool has_sound_links(const struct site *s) {
     bool has_links = s->block_h > 0 || isfinite(s->ramp_kw_per_min) || isfinite(s->max_cycles_per_day) ||
                      s->shortfall_price > 0;
     for (int64_t n = 0; n < s->peaks_so_far_kw.count; n++) {
-        if (!is_within(number_at(s->peaks_so_far_kw, n), (struct range){0, LARGEST_INPUT, false})) return false;
+        if (!is_within(number_at(s->peaks_so_far_kw, n), (struct range){0, LARGEST_INPUT, false}))
+            return false;
         has_links |= number_at(s->charges, n * CHARGE_COLUMNS + PRICE_PER_KW) > 0;
     }
     return has_links == (s->has_links != 0);
@@ -100,12 +102,14 @@ int ivq_read_site(const unsigned char *bytes, size_t size, struct site *site) {
     if (header.version > SITE_VERSION) return IVQ_ERROR_SITE_VERSION;
     if (header.size > size) return IVQ_ERROR_SITE_TRUNCATED;
     size_t sealed = offsetof(struct header, size);
-    if (header.version < 1 || header.size < size || header.checksum != crc32_of(bytes + sealed, size - sealed))
+    if (header.version < 1 || header.size < size ||
+        header.checksum != crc32_of(bytes + sealed, size - sealed))
         return IVQ_ERROR_SITE_DAMAGED;
 
     const unsigned char *at = bytes + sizeof header, *end = bytes + size;
     struct span span;
-    if (!next_section(&at, end, sizeof(double), &span) || span.count != NUMBERS) return IVQ_ERROR_SITE_DAMAGED;
+    if (!next_section(&at, end, sizeof(double), &span) || span.count != NUMBERS)
+        return IVQ_ERROR_SITE_DAMAGED;
     for (int n = 0; n < NUMBERS; n++)
         if (!is_within(number_at(span, n), NUMBER_RANGES[n])) return IVQ_ERROR_SITE_DAMAGED;
     /* The struct has the numbers and then the arrays, both in the file's order. */
