@@ -5,8 +5,8 @@ import pytest
 
 import ivqnlp as iv
 from ivqnlp.feasibility.dispatch import PATH_POWER
-from ivqnlp.planning.engine import cell_table
 from ivqnlp.program.task import new_task
+from ivqnlp.solvers.grid.cell_table import tabulate
 from ivqnlp.solvers.grid.search import QUICK, search_grid
 from tests.sites import SOLVERS, flat_cell, home_day, hourly, ideal_site, leaf_site
 
@@ -79,7 +79,7 @@ def test_the_path_takes_no_energy_that_the_cell_lacks(cell):
     forecast = iv.Forecast(0.25, prices, prices)
     program = new_task(site, forecast, 0.5, iv.EndCyclic(), "ivq", "safe").program
     choices = (program.stages,) * 3
-    path = search_grid(program.scaled, choices, 1, cell_table(program), np.empty(0), QUICK, np.inf)
+    path = search_grid(program.scaled, choices, 1, tabulate(program.scaled), np.empty(0), QUICK, np.inf)
     promised = -path.steps[PATH_POWER] @ prices * 0.25 * program.scaled.power_kw
     best = iv.solve(site, forecast, initial_soc=0.5, search="global", solver="riccati")
     assert promised == pytest.approx(-best.battery_kw @ prices * 0.25, rel=0.01)
