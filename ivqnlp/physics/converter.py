@@ -1,5 +1,7 @@
 """The converter between the DC and the AC bus (eqs. 13 and 15)."""
 
+import functools
+
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
@@ -56,6 +58,7 @@ def is_convex(loss: CurveTable, rated_kw: float) -> bool:
     return bool(falls.max() < _UNNOTICED_FALL)
 
 
+@functools.lru_cache(maxsize=32)  # A controller asks again at each change of temperature.
 def standby_kw(converter: Converter) -> float:
     """What the converter draws from the AC bus while it is on and its DC side carries nothing."""
     return max(-float(ac_power_for(loss_table(converter), 0.0)), 0.0)
