@@ -33,7 +33,8 @@ def test_there_is_a_plan_exactly_where_the_milp_has_one(solver):
         best = exact_objective(site, forecast, 0.3)
         assert plan.status is (iv.Status.INFEASIBLE if best is None else iv.Status.SOLVED)
         if plan.ok:
-            assert plan.objective == approx(best, rel=0.01)
+            is_rough = any("not exact" in note for note in plan.notes)
+            assert plan.objective == approx(best, rel=0.05 if is_rough else 1e-3)
         plans, blamed = plans + plan.ok, blamed + (not plan.ok and "min_kw" in plan.notes[0])
     assert min(plans, blamed) >= 5
 

@@ -48,6 +48,7 @@ _SETTLED = 1e-6  # An end of the range that is this near to its bound counts as 
 _ROUNDING, _RULED_OUT = 1e-9, 1e15
 _LEAST_SHARE_OF_KEPT = 0.7
 _LEVELS_PER_SAMPLE = 2.4  # Closer samples found no better plans, as the polish moves between them.
+_LEVELS_PER_SAMPLE_WITH_GAPS = 1.5  # The polish cannot cross the gap below a least power.
 _FEWEST_SAMPLES_PER_POWER = 4.0  # However short the step, the menu samples a unit of power so often.
 
 # The converter on, off, and on in the other direction. Without a least power, the first has both directions.
@@ -200,9 +201,8 @@ def _menu_place(grid: Grid, row: int, choice: int) -> int:
 @inner
 def _write_menus(scaled: ScaledSite, choices: Choices, grid: Grid, k: int, row: int) -> float:
     """Returns the largest power on any. A mode that cannot serve the step is dropped, unless none can."""
-    spacing = (
-        _LEVELS_PER_SAMPLE * max(_spacing(grid, k), _spacing(grid, k + 1)) * choices[0].given[ix.RATE, k]
-    )
+    levels = _LEVELS_PER_SAMPLE_WITH_GAPS if grid.choices > _ON_REVERSED else _LEVELS_PER_SAMPLE
+    spacing = levels * max(_spacing(grid, k), _spacing(grid, k + 1)) * choices[0].given[ix.RATE, k]
     spacing, served, largest = clip(spacing, 1e-3, 1.0 / _FEWEST_SAMPLES_PER_POWER), False, 0.1
     for choice in range(grid.choices - 1, -1, -1):
         menu = grid.menus[row, choice]

@@ -117,8 +117,8 @@ def test_long_blocks_and_the_peak_keep_the_factors_thin(options, monkeypatch):
     site, forecast, soc, end = sine_case(1.0)
     site = dataclasses.replace(site, **options)
     iv.solve(site, forecast, initial_soc=soc, end=end, ipopt_options={"max_iter": 1}, check=False)
-    assert len(orderings[-1].order) > 15_000
-    assert orderings[-1].width < 25
+    # A tiny probe comes before the plan's own matrix, and the look for a broken link after it.
+    assert next(ordering for ordering in orderings if len(ordering.order) > 15_000).width < 25
 
 
 class TwiceTheCircle(LargestRectangle):
