@@ -1,5 +1,6 @@
 import _thread
 import dataclasses
+import signal
 import sys
 import threading
 
@@ -84,7 +85,10 @@ def test_without_cyipopt_it_is_the_default(monkeypatch):
     assert iv.solve(leaf_site(), home_day(), initial_soc=0.5, check=False).status is iv.Status.ITERATION_LIMIT
 
 
-def test_ctrl_c_stops_a_long_solve(monkeypatch):
+def test_ctrl_c_stops_a_long_solve(monkeypatch, request):
+    # A shell starts a job in the background with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     iterate, done = driver._iterate_plain, []
 
     def interrupted(*arguments):
