@@ -6,6 +6,8 @@ import numpy as np
 
 from ivqnlp.model.converter import loss_table
 from ivqnlp.physics.converter import ac_powers_for
+from ivqnlp.planning.batch import solve_many
+from ivqnlp.planning.plan import Plan
 from ivqnlp.planning.rehearsal import rehearse, rehearse_least_power
 from ivqnlp.planning.settings import Settings
 from ivqnlp.planning.solving import solve
@@ -22,7 +24,8 @@ def warmup() -> None:
     rehearse_least_power()
     # A controller never comes to these.
     site, day = plan.site, plan.forecast
-    first = solve(site, day, initial_soc=0.5, solver="riccati")
+    (first,) = solve_many([{"site": site, "forecast": day}], initial_soc=0.5)
+    assert isinstance(first, Plan)
     solve(site, day, initial_soc=0.5, solver="riccati", model="pe", warm_start=first)
     simulate_schedule(site, day, initial_soc=0.5, battery_kw=plan.battery_kw)
     simulate_schedule(site, day, initial_soc=0.5, converter_kw=plan.converter_kw)

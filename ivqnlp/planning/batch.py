@@ -13,8 +13,10 @@ from ivqnlp._support.chunks import Chunks, Job
 from ivqnlp._support.workers import CallingThread, core_count
 from ivqnlp.errors import InputError
 from ivqnlp.model.forecast import Forecast
+from ivqnlp.planning.packed_guess import packed
 from ivqnlp.planning.plan import Plan
 from ivqnlp.planning.solving import solve
+from ivqnlp.program.start import Guess
 
 Kept = TypeVar("Kept")
 Progress = Callable[[int, int | None], object]
@@ -124,6 +126,8 @@ def _solve_one(keep: Callable[[Plan], Any] | None, arguments: dict[str, Any] | I
             return keep(plan)
     except Exception as error:
         return error
+    if isinstance(plan._iterate, Guess) and plan.ok:
+        vars(plan)["_iterate"] = packed(plan._iterate)
     del vars(plan)["site"], vars(plan)["forecast"]  # The caller has these, so they are not sent back.
     return plan
 

@@ -30,7 +30,7 @@ _RICCATI_STATUS = {
     OUT_OF_TIME: Status.TIME_LIMIT,
 }
 # Up to this length, a hasty attempt by Riccati costs less than looking for an obstacle in every solve would.
-_SHORT_HORIZON = 1000
+_SHORT_HORIZON = 4000
 _LEAST_SHARE_WITH_DUALS = 0.9  # The multipliers of a looser guess only slow Ipopt down.
 _TABLES_KEPT = 32
 _cell_tables: dict[int, tuple[Any, CellTable]] = {}

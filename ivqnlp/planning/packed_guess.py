@@ -1,4 +1,4 @@
-"""What a plan keeps of the solver's last point, in case it is given as a warm start.
+"""What a plan of a batch keeps of the solver's last point, in case it is given as a warm start.
 
 The point is three times as large as the results. A start is blended with the cold point anyway, so single
 precision is enough, and many of its rows are all 0.

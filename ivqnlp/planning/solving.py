@@ -22,7 +22,7 @@ from ivqnlp.planning.engine import Engine, hand_over
 from ivqnlp.planning.link_diagnosis import hidden_obstacle, may_hide_obstacle
 from ivqnlp.planning.local import WARM_SHARE, Outcome, guess_from
 from ivqnlp.planning.notes import cycle_values, plan_notes, warn_of_unused
-from ivqnlp.planning.packed_guess import packed, unpacked
+from ivqnlp.planning.packed_guess import unpacked
 from ivqnlp.planning.plan import Plan, Stats, assembled
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.strategy import best_outcome
@@ -113,8 +113,6 @@ def solve(
         ) from None
     if error is not None and check:
         raise error
-    if isinstance(plan._iterate, Guess) and plan.ok:
-        vars(plan)["_iterate"] = packed(plan._iterate)
     return plan
 
 
