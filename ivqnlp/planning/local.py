@@ -7,8 +7,8 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import portable, replaced
-from ivqnlp.feasibility.dispatch import PATH_SOC, fill_from_path, path_cost
-from ivqnlp.feasibility.idle import idle_keeps_soc, idle_path
+from ivqnlp.feasibility.dispatch import PATH_SOC, fill_from_path
+from ivqnlp.feasibility.idle import idle_cost, idle_keeps_soc, idle_path
 from ivqnlp.feasibility.reach import NO_OBSTACLE, Obstacle, first_obstacle
 from ivqnlp.model.series import STEP_H
 from ivqnlp.physics.scaled_site import FAR
@@ -65,10 +65,9 @@ def local_optimum(engine: Engine, program: Program, guess: Guess, hasty: bool) -
 def local_outcome(engine: Engine, program: Program, guess: Guess) -> Outcome:
     """Try warm, then cold, then Ipopt, until one succeeds or the program is shown to be infeasible."""
     scaled = program.scaled
-    idle = idle_path(scaled, program.series, program.stages)
     if scaled.leak_per_h > 0.0:
-        program = _forgiving_leak(program, idle[PATH_SOC, -1])
-    idle_objective = path_cost(scaled, program.stages, idle) * program.stages.money
+        program = _forgiving_leak(program, idle_path(scaled, program.series, program.stages)[PATH_SOC, -1])
+    idle_objective = idle_cost(scaled, program.series, program.stages)
     unexamined = idle_objective == math.inf or not idle_keeps_soc(scaled, program.series)
     obstacle, attempt = NO_OBSTACLE, 0
     if unexamined and looks_first(engine, program):
@@ -82,7 +81,7 @@ def local_outcome(engine: Engine, program: Program, guess: Guess) -> Outcome:
         solution = local_optimum(engine, program, guess, hasty)
         if solution.ok:
             if idle_objective < solution.objective:
-                solution, idle_objective = _no_worse_than_idle(engine, solution, idle)
+                solution, idle_objective = _no_worse_than_idle(engine, solution)
             return Outcome(solution, NO_OBSTACLE, guess.share > 0.0, idle_objective, math.nan, 0)
         if is_exhausted(engine):
             return Outcome(solution, NO_OBSTACLE, False, math.inf, math.nan, 0)
@@ -150,12 +149,13 @@ def moved_onto(solution: Solution, program: Program, path: Floats) -> Solution:
 
 
 @portable
-def _no_worse_than_idle(engine: Engine, found: Solution, path: Floats) -> tuple[Solution, float]:
+def _no_worse_than_idle(engine: Engine, found: Solution) -> tuple[Solution, float]:
     """A local optimum, or the barrier's last trace, can cost more than doing nothing.
 
     Also returns the idle objective, now with what the links add.
     """
     program = renewed(found.program)
+    path = idle_path(program.scaled, program.series, program.stages)
     idle = moved_onto(found, program, path)
     if not idle.ok:
         return found, math.inf

@@ -10,6 +10,7 @@ import numpy as np
 
 from ivqnlp.model.battery import Battery
 from ivqnlp.model.catalogue import cells, converters
+from ivqnlp.model.converter import Converter
 from ivqnlp.model.demand_charge import DemandCharge
 from ivqnlp.model.end import EndSoc
 from ivqnlp.model.forecast import Forecast
@@ -86,6 +87,10 @@ def _rehearsal(
     fallback_plan(hopeless, engine, failed, plan, 0.0)
     safe_plan(hopeless, failed.stats, (), plan, 0.0)
     plan.set_point_kw(load_kw=len(plan.mode))
+    # A battery with no self-discharge, behind a constant efficiency, has two more kernels.
+    simple = Site(Battery(battery.cell, 96, 2), Converter.from_efficiency(25, [1.0], [0.95]))
+    simple_task = new_task(simple, Forecast(1.0, [1.0], [1.0]), 0.5, CYCLIC, "ivq", "safe")
+    plan_task(simple_task, Engine(settings, perf_counter()), COLD, perf_counter())
     if task.program.links is not None:
         carry(task.program.links, course_of(table_of(plan)), 0.5)
     return plan

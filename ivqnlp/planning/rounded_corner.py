@@ -5,7 +5,7 @@ rounding would shrink them, but then neither solver converges. This also runs in
 """
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import hot_kernel, inline
+from ivqnlp._support.jit import hot_kernel, inline, portable
 from ivqnlp.model.series import BUY_PRICE, SELL_PRICE, STEP_H
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
@@ -14,6 +14,8 @@ from ivqnlp.program.index import Stages
 from ivqnlp.splines.evaluation import curve_at
 from ivqnlp.splines.fitting_loss import CORNER
 
+# Rounding a constant efficiency of 70 % or more loses less than this share of the rating at no load.
+_MOST_ROUNDING = 0.2 * CORNER
 _ROOM = 1e-5  # A resting converter keeps this much play, or a horizon at rest would have no interior.
 
 
@@ -36,9 +38,16 @@ def _trades_in_corner(scaled: ScaledSite, table: Floats, k: int) -> bool:
     return runs and trades and abs(ac_kw) < CORNER * scaled.rules.rated_kw
 
 
-@hot_kernel
+@portable
 def rounding_gain(scaled: ScaledSite, series: Floats, table: Floats) -> float:
     """The money by which the rounding flatters a plan's trades in the corner, against resting there."""
+    if scaled.rules.standby_kw > _MOST_ROUNDING * scaled.rules.rated_kw:
+        return 0.0
+    return _gain_in_corner(scaled, series, table)
+
+
+@hot_kernel
+def _gain_in_corner(scaled: ScaledSite, series: Floats, table: Floats) -> float:
     gain, rated = 0.0, scaled.rules.rated_kw / scaled.power_kw
     for k in range(series.shape[1] if _is_proportional(scaled) else 0):
         if _trades_in_corner(scaled, table, k):

@@ -10,8 +10,8 @@ import numpy as np
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, portable, replaced
 from ivqnlp._support.lanes import clip
-from ivqnlp.feasibility.dispatch import PATH_SOC, path_cost
-from ivqnlp.feasibility.idle import idle_path
+from ivqnlp.feasibility.dispatch import PATH_SOC
+from ivqnlp.feasibility.idle import idle_cost
 from ivqnlp.feasibility.reach import NO_OBSTACLE
 from ivqnlp.model.series import MIN_SOC
 from ivqnlp.physics.links import terms as t
@@ -76,12 +76,11 @@ def _skips_local(engine: Engine, program: Program) -> bool:
 @portable
 def _by_search_alone(engine: Engine, program: Program) -> Outcome:
     """The polished path, unless there is an obstacle or an idle battery does better."""
-    scaled, stages = program.scaled, program.stages
     obstacle = find_obstacle(program)[0]
     nothing = no_outcome(program, obstacle)
     if obstacle.step >= 0:
         return nothing
-    idle_objective = path_cost(scaled, stages, idle_path(scaled, program.series, stages)) * stages.money
+    idle_objective = idle_cost(program.scaled, program.series, program.stages)
     found = _searched(engine, program, replaced(nothing, "idle_objective", idle_objective), QUICK)
     return found if found.solution.objective <= idle_objective else nothing
 
