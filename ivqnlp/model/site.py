@@ -1,8 +1,9 @@
 """A battery, its converter and its grid connection."""
 
+import functools
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Literal
 
 from ivqnlp._support import validation as check
@@ -63,6 +64,14 @@ class Site(check.Frozen):
             self._store(demand_charge=tuple(self.demand_charge))
         for charge in demand_charges(self):
             check.instance("demand_charge", charge, DemandCharge)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        """Every solve looks up its site's tables by this."""
+        return hash(tuple(getattr(self, field.name) for field in fields(self)))
 
 
 def demand_charges(site: Site) -> tuple[DemandCharge, ...]:
