@@ -68,14 +68,11 @@ def speed(site: iv.Site, year: iv.Forecast, days: list[iv.Forecast]) -> list[Any
             uneven = iv.Forecast(
                 day.step_h * rng.uniform(0.7, 1.3, DAY), day.buy_price, day.sell_price, day.load_kw, day.pv_kw
             )
-            rows.append(
-                [solve_ms(always_on(site), day, "local")[0], auto_ms, solve_ms(site, uneven, "auto")[0]]
-            )
-    local_ms, auto_ms, uneven_ms = np.median(rows, axis=0)
-    return [
-        f"{local_ms:.2f}",
-        *(f"{ms:.2f} ({ms / local_ms:.1f}×)" for ms in (auto_ms, uneven_ms, loop_ms(site, year))),
-    ]
+            local = [solve_ms(always_on(site), each, "local")[0] for each in (day, uneven)]
+            rows.append([*local, auto_ms, solve_ms(site, uneven, "auto")[0]])
+    local_ms, uneven_local_ms, auto_ms, uneven_ms = np.median(rows, axis=0)
+    pairs = (auto_ms, local_ms), (uneven_ms, uneven_local_ms), (loop_ms(site, year), local_ms)
+    return [f"{local_ms:.2f}", *(f"{ms:.2f} ({ms / base:.1f}×)" for ms, base in pairs)]
 
 
 def loop_ms(site: iv.Site, year: iv.Forecast) -> float:

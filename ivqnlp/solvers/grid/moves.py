@@ -140,13 +140,11 @@ def moves_from(
     far = 2.0 * reach
     most = clipped(rest - clipped(low, lowest, highest), -far, far)
     least = clipped(rest - clipped(high, lowest, highest), -far, far)
-    return Moves(
-        rest,
-        out,
-        into,
-        _power_for(out, larger(least, 0.0)) + _power_for(into, smaller(least, 0.0)),
-        _power_for(out, larger(most, 0.0)) + _power_for(into, smaller(most, 0.0)),
-    )
+    least_power, most_power = _power_for(into, smaller(least, 0.0)), _power_for(out, larger(most, 0.0))
+    if largest(larger(least, -most)) > 0.0:  # Only seldom is the battery not allowed to rest.
+        least_power += _power_for(out, larger(least, 0.0))
+        most_power += _power_for(into, smaller(most, 0.0))
+    return Moves(rest, out, into, least_power, most_power)
 
 
 @inline
