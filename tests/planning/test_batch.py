@@ -127,7 +127,7 @@ def test_a_pool_that_cannot_start_fails_every_case():
 
 def test_a_plan_is_sent_with_little_but_its_results_and_still_starts_warm():
     site, forecast = leaf_site(), home_day(96)
-    plan = iv.solve(site, forecast, initial_soc=0.5, solver="riccati")
+    (plan,) = iv.solve_many([{"site": site, "forecast": forecast}], initial_soc=0.5)
     sent, results_bytes = pickle.dumps(plan), 14 * 97 * 8
     assert len(sent) - len(pickle.dumps((site, forecast))) < 2.2 * results_bytes
     again = iv.solve(site, forecast, initial_soc=0.5, solver="riccati", warm_start=pickle.loads(sent))
