@@ -16,7 +16,8 @@ import pandas as pd
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp.model.catalogue import cells
-from ivqnlp.splines.least_squares import basis, clamped, slope_coefficients, solve_constrained
+from ivqnlp.splines.bspline import basis, clamped
+from ivqnlp.splines.least_squares import slope_coefficients, solve_constrained
 
 ROOT = Path(__file__).resolve().parents[1]
 # A datasheet's usable energy leaves out the reserves that the pack keeps at both ends of the cell's range.

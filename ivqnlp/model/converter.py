@@ -9,10 +9,11 @@ import numpy as np
 from ivqnlp._support import validation as check
 from ivqnlp.errors import InputError
 from ivqnlp.model.efficiency import efficiency_points, loss_points, warn_of_doubts
+from ivqnlp.splines.bspline import Spline
 from ivqnlp.splines.evaluation import curve_values
 from ivqnlp.splines.fitting_loss import fit_loss
 from ivqnlp.splines.packed import PackedSpline, pack
-from ivqnlp.splines.tables import CurveTable, curve_table
+from ivqnlp.splines.tables import CurveTable, curve_minimum, curve_table
 
 _ROUNDING = 1e-10
 _LARGEST_IDLE_DRAW = 0.25  # This is a share of the rating.
@@ -107,7 +108,9 @@ class Converter(check.Frozen):
 
     def to_scipy(self) -> Any:
         """A copy of the loss as a `scipy.interpolate.BSpline`, in kW over AC power in kW."""
-        return _unpack(self._spline)
+        from scipy.interpolate import BSpline
+
+        return BSpline(*_unpack(self._spline))
 
     def loss_kw(self, ac_kw: Any) -> Any:
         """The loss at an AC power, or at each of an array. Beyond the spline it follows the tangent."""
@@ -133,17 +136,13 @@ def _small_draw_kw(name: str, value: Any, rated_kw: float) -> float:
     return draw_kw
 
 
-def _unpack(spline: PackedSpline) -> Any:
-    from scipy.interpolate import BSpline
-
-    return BSpline(spline.knots[0], spline.coefficients, spline.degrees[0])
+def _unpack(spline: PackedSpline) -> Spline:
+    return Spline(spline.knots[0], spline.coefficients, spline.degrees[0])
 
 
 @functools.lru_cache(maxsize=64)
 def _tabulate(spline: PackedSpline, rated_kw: float) -> CurveTable:
     """Check a loss curve, and give its table."""
-    from scipy.interpolate import PPoly
-
     low, high = spline.span(0)
     if min(-low, high) < rated_kw * (1 - _ROUNDING):
         raise InputError(
@@ -151,21 +150,14 @@ def _tabulate(spline: PackedSpline, rated_kw: float) -> CurveTable:
             "Build the converter for that rating."
         )
     loss = _unpack(spline)
-    pieces = PPoly.from_spline(loss)
-    where, lowest = _minimum(pieces, rated_kw)
+    table = curve_table(loss)
+    where, lowest = curve_minimum(table, 0, -rated_kw, rated_kw)
     if lowest < -_ROUNDING * rated_kw:
         raise InputError(f"The loss is {lowest:.3g} kW at {where:.4g} kW. It must never be negative.")
-    where, slope = _minimum(pieces.derivative(), rated_kw)
+    where, slope = curve_minimum(table, 1, -rated_kw, rated_kw)
     if slope <= -1.0 or loss(-rated_kw) >= rated_kw:
         raise InputError(
             f"Near {where if slope <= -1.0 else -rated_kw:.4g} kW the loss takes all the power. "
             "DC power must rise with AC power: check the efficiencies and the units."
         )
-    return curve_table(loss)
-
-
-def _minimum(pieces: Any, rated_kw: float) -> tuple[float, float]:
-    candidates = np.r_[pieces.derivative().roots(), pieces.x, -rated_kw, rated_kw]
-    candidates = candidates[abs(candidates) <= rated_kw]
-    values = pieces(candidates)
-    return float(candidates[values.argmin()]), float(values.min())
+    return table

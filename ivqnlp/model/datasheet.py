@@ -17,7 +17,7 @@ from ivqnlp.errors import InputError
 from ivqnlp.model.cell import Cell
 from ivqnlp.model.derived_surfaces import CURRENT_MARGIN
 from ivqnlp.model.surface import VoltageSurface
-from ivqnlp.splines.least_squares import DEGREE, clamped
+from ivqnlp.splines.bspline import DEGREE, Spline, clamped
 from ivqnlp.splines.packed import pack
 
 
@@ -63,12 +63,10 @@ def datasheet_cell(chemistry: Any, usable_kwh: Any, max_kw: Any, efficiency: Any
 
 @functools.lru_cache(maxsize=64)
 def _cell(name: str, energy_wh: float, power_w: float, efficiency: float) -> Cell:
-    from scipy.interpolate import BSpline
-
     ocv = _ocv(name)
     resting_v, full_v = ocv(_SOC), ocv.c[-1]
     # The drop is a spline over current as a share of the discharge limit, which is `size_v` times this shape.
-    shape = BSpline(_CURRENT_KNOTS, _drop_shape(1.0 - efficiency), DEGREE)
+    shape = Spline(_CURRENT_KNOTS, _drop_shape(1.0 - efficiency), DEGREE)
     size_v = resting_v.mean() * (1.0 - efficiency) / (1.0 + efficiency)
     cycle_v = np.array([resting_v, resting_v])  # in the rated discharge and the rated charge
     charge_share = 1.0
@@ -106,9 +104,7 @@ def _drop_shape(loss: float) -> Floats:
 
 
 @functools.cache
-def _ocv(name: str) -> Any:
+def _ocv(name: str) -> Spline:
     """Open-circuit volts over the usable SOC. scripts/fit_chemistries.py writes the file."""
-    from scipy.interpolate import BSpline
-
     record = json.loads(resources.files(__package__).joinpath("chemistries.json").read_text("utf-8"))[name]
-    return BSpline(record["knots"], np.array(record["ocv_v"]), DEGREE)
+    return Spline(np.array(record["knots"]), np.array(record["ocv_v"]), DEGREE)

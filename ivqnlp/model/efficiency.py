@@ -8,6 +8,7 @@ import numpy as np
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.splines.bspline import Spline
 from ivqnlp.splines.fitting_loss import LossPoints
 
 _MOST_LOAD = 1.5  # of the rating, so anything higher is in percent
@@ -57,7 +58,7 @@ def loss_points(
     )
 
 
-def warn_of_doubts(spline: Any, points: LossPoints) -> None:
+def warn_of_doubts(spline: Spline, points: LossPoints) -> None:
     """Warn if the fit misses the points by more than their scatter explains, or reaches far beyond them."""
     power, loss = (values[points.measured > 0] for values in points[:2])
     given, fitted = _efficiency(power, loss), _efficiency(power, spline(power))

@@ -19,6 +19,7 @@ from ivqnlp.model.temperature import (
     check_blendable,
     checked_celsius,
 )
+from ivqnlp.splines.bspline import Spline, basis
 from ivqnlp.splines.evaluation import surface_values
 from ivqnlp.splines.packed import PackedSpline, pack
 from ivqnlp.splines.tables import ORDER, Axis, SurfaceTable, surface_table
@@ -79,7 +80,9 @@ class VoltageSurface(check.Frozen):
 
     def to_scipy(self) -> Any:
         """A copy as a `scipy.interpolate.NdBSpline`, which agrees with the surface within its knots."""
-        return _unpack(self._spline)
+        from scipy.interpolate import NdBSpline
+
+        return NdBSpline(*_unpack(self._spline))
 
     def __call__(self, charge_ah: Any, current_a: Any) -> Any:
         """Volts, for numbers or for arrays that broadcast together."""
@@ -122,7 +125,7 @@ def blended_table(blend: Blend) -> SurfaceTable:
     )
 
 
-def _warn_of_shape(spline: Any) -> None:
+def _warn_of_shape(spline: Spline) -> None:
     """Warn if voltage rises with discharge current, or falls with charge, anywhere within the knots."""
     axes = [_samples(knots, degree) for knots, degree in zip(spline.t, spline.k, strict=True)]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
@@ -131,7 +134,8 @@ def _warn_of_shape(spline: Any) -> None:
         (1, 1.0, "rises with discharge current", "A"),
         (0, -1.0, "falls with charge", "Ah"),
     ):
-        slope = sign * spline(points, nu=(1 - axis, axis))
+        along_charge, along_current = map(basis, spline.t, axes, (1 - axis, axis), spline.k)
+        slope = sign * along_charge @ spline.c @ along_current.T
         wrong = slope * np.ptp(axes[axis]) > _ROUNDING_V
         if wrong.any():
             low, high = points[wrong].min(axis=0), points[wrong].max(axis=0)
@@ -167,21 +171,19 @@ def voltage_table(surface: VoltageSurface) -> SurfaceTable:
 
 
 def _pack_surface(spline: Any) -> PackedSpline:
+    if isinstance(spline, list | tuple) and len(spline) == 5:
+        return pack(spline[:2], spline[2], spline[3:])
     from scipy.interpolate import NdBSpline
 
     if isinstance(spline, NdBSpline) and len(spline.t) == 2:
         return pack(spline.t, spline.c, spline.k)
-    if isinstance(spline, list | tuple) and len(spline) == 5:
-        return pack(spline[:2], spline[2], spline[3:])
     raise InputError(
         f"spline must be an NdBSpline of two variables or a bisplrep result, not a {type(spline).__name__}."
     )
 
 
-def _unpack(spline: PackedSpline) -> Any:
-    from scipy.interpolate import NdBSpline
-
-    return NdBSpline(spline.knots, spline.coefficients, spline.degrees)
+def _unpack(spline: PackedSpline) -> Spline:
+    return Spline(spline.knots, spline.coefficients, spline.degrees)
 
 
 @functools.lru_cache(maxsize=64)

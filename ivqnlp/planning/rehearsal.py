@@ -28,6 +28,7 @@ from ivqnlp.program.start import COLD
 from ivqnlp.program.task import CYCLIC, new_task
 from ivqnlp.program.tolerances import DEFAULT_TOL
 from ivqnlp.solvers.ipopt.driver import ipopt_installed
+from ivqnlp.solvers.ipopt.linear import selection
 from ivqnlp.solvers.riccati.driver import in_slices
 
 
@@ -80,6 +81,8 @@ def _rehearsal(
         in_slices(task.program, COLD, DEFAULT_TOL, 1, math.inf)
         if ipopt_installed():
             _rehearsal("ipopt", linear_solver, ipopt_options, False, has_links)
+    else:
+        selection.obstacle("mumps")  # Falling back on it would first import cyipopt.
 
     hopeless = new_task(site, forecast, 0.5, EndSoc(1.0), "ivq", "safe")
     engine = Engine(settings, perf_counter())

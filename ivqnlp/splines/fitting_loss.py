@@ -1,11 +1,12 @@
 """A converter's loss as a cubic spline near measured points. Power and loss are fractions of the rating."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp.splines.least_squares import DEGREE, basis, clamped, slope_coefficients, solve_constrained
+from ivqnlp.splines.bspline import DEGREE, Spline, basis, clamped
+from ivqnlp.splines.least_squares import null_space, slope_coefficients, solve_constrained
 
 # Loss grows with |power|, which has a corner at zero. The spline rounds it off within this power.
 CORNER = 0.02
@@ -25,8 +26,8 @@ class LossPoints(NamedTuple):
     measured: Floats  # 1 for a measurement, 0 for a point assumed from the other direction
 
 
-def fit_loss(points: LossPoints, standby: float | None) -> Any:
-    """A `BSpline` over -1 to 1 that never falls as |power| rises. None as `standby` fits that too.
+def fit_loss(points: LossPoints, standby: float | None) -> Spline:
+    """A spline over -1 to 1 that never falls as |power| rises. None as `standby` fits that too.
 
     It is convex unless the points clearly are not, because each change of curvature makes local optima.
     """
@@ -39,16 +40,13 @@ def _weights(points: LossPoints) -> Floats:
     return 1.0 / np.maximum(abs(points.power), np.where(points.measured, 0.1, 0.5))
 
 
-def _misfit(spline: Any, points: LossPoints) -> float:
+def _misfit(spline: Spline, points: LossPoints) -> float:
     """The worst error in efficiency, leaving out the lowest loads, where it stands for few watts."""
     error = _weights(points) * (spline(points.power) - points.loss)
     return float(abs(error[(points.measured > 0) & (abs(points.power) > 0.09)]).max(initial=0.0))
 
 
-def _fit(points: LossPoints, standby: float | None, *, convex: bool) -> Any:
-    from scipy.interpolate import BSpline
-    from scipy.linalg import null_space
-
+def _fit(points: LossPoints, standby: float | None, *, convex: bool) -> Spline:
     at_zero = [basis(_KNOTS, np.zeros(1), derivative) for derivative in (0, 1)]
     unknowns = null_space(at_zero[1] if standby is None else np.vstack(at_zero))
     offset = standby or 0.0
@@ -75,9 +73,8 @@ def _fit(points: LossPoints, standby: float | None, *, convex: bool) -> Any:
     limit_rows = np.vstack([*limits, gentle]) @ unknowns
     at_least = np.r_[np.zeros(len(limit_rows) - len(gentle)), np.full(len(gentle), -_STEEPEST)]
     solution = solve_constrained(rows @ unknowns, target, limit_rows, at_least)
-    spline = BSpline(_KNOTS, unknowns @ solution + offset, DEGREE)
-    spline.c -= min(0.0, spline(np.linspace(-1.0, 1.0, 201)).min())  # rounding
-    return spline
+    spline = Spline(_KNOTS, unknowns @ solution + offset, DEGREE)
+    return spline._replace(c=spline.c - min(0.0, spline(np.linspace(-1.0, 1.0, 201)).min()))  # rounding
 
 
 def _outward_slopes() -> Floats:

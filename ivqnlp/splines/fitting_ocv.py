@@ -3,7 +3,8 @@
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp.splines.least_squares import basis, clamped, slope_coefficients, solve_constrained
+from ivqnlp.splines.bspline import basis, clamped
+from ivqnlp.splines.least_squares import slope_coefficients, solve_constrained
 
 _TOLERANCE_V = 1e-3
 _MOST_PIECES = 32

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp.splines.least_squares import basis, clamped, slope_coefficients, solve_constrained
+from ivqnlp.splines.bspline import basis, clamped
+from ivqnlp.splines.least_squares import slope_coefficients, solve_constrained
 
 # Dense at the knee and at the top, wide between, where each wiggle would be a local optimum for a plan.
 _X_BREAKS = np.array(

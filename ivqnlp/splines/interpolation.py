@@ -1,12 +1,13 @@
 """Bicubic interpolation on a fixed grid, prepared so that new values become a table in microseconds."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import uintp
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp._support.jit import kernel
+from ivqnlp.splines.bspline import DEGREE, Spline, basis, clamped
 from ivqnlp.splines.tables import INTEGRAL, ORDER, Axis, SurfaceTable, curve_table
 
 _EXPONENTS = np.arange(ORDER)
@@ -22,10 +23,10 @@ class Interpolator(NamedTuple):
 
 def interpolator(points: Floats) -> Interpolator:
     splines = _unit_splines(points)
-    axis, powers = curve_table(type(splines)(splines.t, np.eye(len(points)), splines.k))
+    axis, powers = curve_table(splines._replace(c=np.eye(len(points))))
     first = np.clip(np.arange(len(powers)) - 1, 0, len(points) - ORDER)
     to_powers = np.array([piece[:, at : at + ORDER].T for piece, at in zip(powers, first, strict=True)])
-    return Interpolator(points, axis, np.ascontiguousarray(splines.c), first, to_powers)
+    return Interpolator(points, axis, splines.c, first, to_powers)
 
 
 def interpolated_surface(
@@ -47,13 +48,14 @@ def interpolated_surface(
 
 def interpolating_matrix(points: Floats, wanted: Floats) -> Floats:
     """The matrix that takes values at `points` to the interpolant's at `wanted`."""
-    return _unit_splines(points)(wanted)
+    splines = _unit_splines(points)
+    return basis(splines.t, wanted) @ splines.c
 
 
-def _unit_splines(points: Floats) -> Any:
-    from scipy.interpolate import make_interp_spline
-
-    return make_interp_spline(points, np.eye(len(points)))
+def _unit_splines(points: Floats) -> Spline:
+    """For each point, the spline that is 1 there and 0 at the others. The second from each end is no knot."""
+    knots = clamped(np.delete(points, [1, -2]))
+    return Spline(knots, np.asarray(np.linalg.inv(basis(knots, points)), float), DEGREE)
 
 
 @kernel

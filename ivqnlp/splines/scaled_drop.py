@@ -1,9 +1,12 @@
 """A voltage spline with its drop from the open-circuit voltage scaled, as age and cold scale it."""
 
+from typing import Any
+
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp.splines.least_squares import solve_constrained
+from ivqnlp.splines.bspline import basis
+from ivqnlp.splines.least_squares import null_space, solve_constrained
 from ivqnlp.splines.packed import PackedSpline, pack
 
 _ROUNDING_V = 1e-12
@@ -19,11 +22,9 @@ def with_scaled_drop(spline: PackedSpline, factor: float) -> PackedSpline:
 
 def at_rest(spline: PackedSpline) -> Floats:
     """The weights that take coefficients along current to the voltage at none."""
-    from scipy.interpolate import BSpline
-
-    along_current = BSpline(spline.knots[1], np.eye(spline.coefficients.shape[1]), spline.degrees[1])
-    nearest = np.clip(0.0, *spline.span(1))
-    return along_current(nearest) - nearest * along_current(nearest, nu=1)
+    nearest = np.clip(np.zeros(1), *spline.span(1))
+    value, slope = (basis(spline.knots[1], nearest, n, spline.degrees[1])[0] for n in (0, 1))
+    return value - nearest * slope
 
 
 def _kept_in_shape(wanted: Floats, original: PackedSpline) -> Floats:
@@ -31,8 +32,6 @@ def _kept_in_shape(wanted: Floats, original: PackedSpline) -> Floats:
 
     A larger drop would otherwise make voltage fall with charge wherever the resistance changes fast.
     """
-    from scipy.linalg import null_space
-
     each_charge, each_current = map(np.eye, wanted.shape)
     steps = np.vstack(
         [
@@ -44,6 +43,6 @@ def _kept_in_shape(wanted: Floats, original: PackedSpline) -> Floats:
     shortfall = np.minimum(0.01 * before, 100.0 * before) - steps @ wanted.ravel() - _ROUNDING_V
     if shortfall.max() <= 0.0:
         return wanted
-    changes = np.kron(each_charge, null_space(at_rest(original)[None]))
+    changes: Any = np.kron(each_charge, null_space(at_rest(original)[None]))
     change = solve_constrained(changes, np.zeros(wanted.size), steps @ changes, shortfall)
     return wanted + (changes @ change).reshape(wanted.shape)

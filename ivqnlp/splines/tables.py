@@ -1,4 +1,4 @@
-"""SciPy splines as dense tables of polynomial pieces (eq. 35 of the paper).
+"""B-splines as dense tables of polynomial pieces (eq. 35 of the paper).
 
 Each axis gets one more piece at either end that holds the tangent there. So off the table a spline
 continues as a straight line, with a continuous slope, and the kernels need no special case.
@@ -8,9 +8,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.errors import InputError
+from ivqnlp.splines.bspline import basis
 
 ORDER = 4
 INTEGRAL = ORDER  # the row of a surface patch that holds the integral along x up to the patch
@@ -37,13 +39,13 @@ class SurfaceTable(NamedTuple):
 
 
 def curve_table(spline: Any) -> CurveTable:
-    """The table of a `scipy.interpolate.BSpline` of degree 3 or less."""
+    """The table of a `Spline` or SciPy's `BSpline`, of degree 3 or less."""
     breaks, to_powers = _power_basis(spline.t, spline.k)
     return CurveTable(_axis(breaks), np.ascontiguousarray(to_powers @ spline.c[: to_powers.shape[-1]]))
 
 
 def surface_table(spline: Any) -> SurfaceTable:
-    """The table of a bivariate `scipy.interpolate.NdBSpline` of degree 3 or less."""
+    """The table of a bivariate `Spline` or SciPy's `NdBSpline`, of degree 3 or less."""
     x_breaks, x_powers = _power_basis(spline.t[0], spline.k[0])
     y_breaks, y_powers = _power_basis(spline.t[1], spline.k[1])
     patches = np.tensordot(x_powers @ spline.c, y_powers, axes=(2, 2)).transpose(0, 2, 1, 3)
@@ -54,6 +56,22 @@ def surface_table(spline: Any) -> SurfaceTable:
     areas = np.einsum("xm,xymn->xyn", np.diff(x_breaks)[:, None] ** exponents / exponents, patches[1:-1])
     coefficients[2:, :, INTEGRAL] = np.cumsum(areas, axis=0)
     return SurfaceTable(_axis(x_breaks), _axis(y_breaks), coefficients)
+
+
+def curve_minimum(table: CurveTable, derivative: int, start: float, end: float) -> tuple[float, float]:
+    """Where a derivative of the curve, or the curve itself, is least from `start` to `end`, and its value."""
+    origins, following = table.x.origins[1:-2], table.x.origins[2:-1]
+    is_inside = (origins < end) & (following > start)
+    origins, following = origins[is_inside], following[is_inside]
+    pieces = np.zeros((ORDER, len(origins)))
+    pieces[: ORDER - derivative] = polynomial.polyder(table.coefficients[1:-1][is_inside].T, derivative)
+    first, last = np.maximum(start - origins, 0.0), np.minimum(end, following) - origins
+    c, b, a = polynomial.polyder(pieces)
+    with np.errstate(all="ignore"):  # This form of the roots of a t² + b t + c also holds where a is 0.
+        q = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2
+        candidates = np.clip(np.nan_to_num([first, last, q / a, c / q]), first, last)
+    values = polynomial.polyval(candidates, pieces, tensor=False)
+    return float((origins + candidates).flat[values.argmin()]), float(values.min())
 
 
 def scaled_curve(table: CurveTable, x_unit: float, unit: float) -> CurveTable:
@@ -75,17 +93,12 @@ def _scaled_axis(axis: Axis, unit: float) -> Axis:
 
 def _power_basis(knots: Floats, degree: int) -> tuple[Floats, Floats]:
     """The breakpoints, and the map [piece, power, B-spline] from B-spline coefficients to powers."""
-    from scipy.interpolate import BSpline
-
     if degree >= ORDER:
         raise InputError(f"The spline has degree {degree}. Fit it with degree 3 or less.")
     count = len(knots) - degree - 1
     breaks = np.unique(knots[degree : count + 1])
-    basis = BSpline(knots, np.eye(count), degree)
     origins = np.r_[breaks[0], breaks]
-    powers = np.zeros((len(origins), ORDER, count))
-    for n in range(degree + 1):  # SciPy 1.13 writes out of bounds for a derivative far above the degree
-        powers[:, n] = basis(origins, nu=n) / math.factorial(n)
+    powers = np.stack([basis(knots, origins, n, degree) / math.factorial(n) for n in range(ORDER)], axis=1)
     powers[[0, -1], 2:] = 0.0
     return breaks, powers
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ivqnlp._support import validation as check
 from ivqnlp.model.converter import Converter
-from ivqnlp.splines.least_squares import DEGREE
+from ivqnlp.splines.bspline import DEGREE
 from ivqnlp.splines.packed import pack
 
 

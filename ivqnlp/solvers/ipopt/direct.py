@@ -6,7 +6,6 @@ Ipopt 3.14 through ctypes, use this stand-in for `cyipopt.Problem`.
 """
 
 import functools
-import sys
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, c_bool, c_char_p, c_double, c_int, c_void_p
 from typing import Any
@@ -15,7 +14,7 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.solvers.ipopt.guard import Guard
-from ivqnlp.solvers.ipopt.library import ipopt_symbol, load_cyipopt
+from ivqnlp.solvers.ipopt.library import ipopt_symbol
 from ivqnlp.solvers.ipopt.linear.hooks import doubles, ints
 
 # The declarations of IpStdCInterface.h. Every callback ends with a user pointer, which we leave null.
@@ -86,9 +85,7 @@ class DirectProblem:
         multipliers = list(map(_vector, duals, sizes) if duals else map(np.zeros, sizes))
         at = [vector.ctypes.data for vector in multipliers]
         status = _function("IpoptSolve")(self._handle, x.ctypes.data, None, None, *at, None)
-        messages = getattr(sys.modules[load_cyipopt().Problem.__module__], "STATUS_MESSAGES", {})
-        info = {"status": status, "status_msg": messages.get(status, b"Ipopt ended with status %d." % status)}
-        return x, info | dict(zip(("mult_g", "mult_x_L", "mult_x_U"), multipliers, strict=True))
+        return x, dict(zip(("status", "mult_g", "mult_x_L", "mult_x_U"), (status, *multipliers), strict=True))
 
     def close(self) -> None:
         _function("FreeIpoptProblem")(self._handle)

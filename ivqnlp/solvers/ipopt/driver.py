@@ -8,7 +8,7 @@ from typing import Any
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
-from ivqnlp.solvers.ipopt.library import ipopt_installed
+from ivqnlp.solvers.ipopt.library import ipopt_installed, require_ipopt
 from ivqnlp.solvers.ipopt.linear import selection
 from ivqnlp.solvers.ipopt.options import TUNING, Options, default_options, user_options
 from ivqnlp.solvers.ipopt.outcome import INVALID_OPTION, OUT_OF_MEMORY
@@ -39,6 +39,7 @@ def solve_ipopt(
     """
     deadline = math.inf if time_limit_s is None else perf_counter() + time_limit_s
     selection.check_name(linear_solver)
+    require_ipopt()
     given = checked_options(user_options(options))
     name = selection.resolve(linear_solver, str(given["hsllib"]) if "hsllib" in given else None)
     settings = default_options(int(problem.n), float(tol), warm=duals is not None) | given

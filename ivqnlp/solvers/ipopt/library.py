@@ -3,6 +3,8 @@
 import ctypes
 import functools
 import importlib.metadata
+import importlib.util
+import itertools
 import re
 import sys
 import warnings
@@ -21,7 +23,8 @@ _HOW_TO_REPAIR = (
 )
 _DISTRIBUTIONS = ("cyipopt", "cyipopt-wheels")
 _OLDEST = (1, 6)  # Earlier versions of cyipopt break on the arrays of a warm start.
-# The bit of each solver in the answer of IpoptGetAvailableLinearSolvers.
+_SINCE_3_14 = "IpoptGetAvailableLinearSolvers"
+# The bit of each solver in the answer of that function.
 _FLAGS = {
     "ma27": 0x001,
     "ma57": 0x002,
@@ -40,18 +43,23 @@ class _AbsentError(InputError):
 
 
 def ipopt_installed() -> bool:
-    """Whether there is a cyipopt that can be used. This imports it, so ask only just before its use.
+    """Whether there is a cyipopt that can be used. This loads Ipopt, so ask only just before its use.
 
     One that is installed and cannot be used draws a warning, since its owner expects it to be used.
     """
     try:
-        load_cyipopt()
+        require_ipopt()
     except _AbsentError:
         return False
     except InputError as error:
         warnings.warn(f"Going on without Ipopt. {error}", RuntimeWarning, stacklevel=1)
         return False
     return True
+
+
+def require_ipopt() -> None:
+    if _without_import() is None:
+        load_cyipopt()
 
 
 def load_cyipopt() -> Any:
@@ -72,18 +80,52 @@ def _check(cyipopt: Any, version: Any) -> None:
     for name in ("__version__", "Problem", "IPOPT_VERSION"):
         if not hasattr(cyipopt, name):
             raise _broken(f"{place} has no {name}. If that is a file or folder of your own, rename it")
-    numbers = tuple(map(int, re.findall(r"\d+", str(version))[:2]))
-    if numbers and numbers < _OLDEST:
+    if _is_too_old(version):
         raise InputError(f"cyipopt {version} is too old: 1.6 or later is needed. {_HOW_TO_REPAIR}")
     # Both distributions write the folder cyipopt/, and pip does not notice that one overwrites the other.
-    folder = [str(place.parent.parent)]
-    if all(any(importlib.metadata.distributions(name=name, path=folder)) for name in _DISTRIBUTIONS):
+    folder = place.parent.parent
+    if len(_distributions_in(folder)) > 1:
         warnings.warn(
-            f"cyipopt and cyipopt-wheels are both installed in {folder[0]}, where they overwrite each "
+            f"cyipopt and cyipopt-wheels are both installed in {folder}, where they overwrite each "
             f"other's files, so the Ipopt in use may not be the one you built. {_HOW_TO_REPAIR}",
             RuntimeWarning,
             stacklevel=1,
         )
+
+
+def _is_too_old(version: Any) -> bool:
+    return () < tuple(map(int, re.findall(r"\d+", str(version))[:2])) < _OLDEST
+
+
+def _distributions_in(folder: Path) -> list[importlib.metadata.Distribution]:
+    found = (importlib.metadata.distributions(name=name, path=[str(folder)]) for name in _DISTRIBUTIONS)
+    return [each for distributions in found for each in itertools.islice(distributions, 1)]
+
+
+def _without_import() -> ctypes.PyDLL | None:
+    """cyipopt's extension as a plain library, which is all that our own linear solvers need of it.
+
+    Importing cyipopt also imports `scipy.optimize`, which takes a third of the time to a first plan. This is
+    None once that has happened, and for any installation that only the import can judge.
+    """
+    return None if "cyipopt" in sys.modules else _plain_library()
+
+
+@functools.cache
+def _plain_library() -> ctypes.PyDLL | None:
+    package, extension = (
+        getattr(importlib.util.find_spec(name), "origin", None) for name in ("cyipopt", "ipopt_wrapper")
+    )
+    if not (package and extension and Path(package).parent.parent == Path(extension).parent):
+        return None
+    distributions = _distributions_in(Path(extension).parent)
+    if len(distributions) != 1 or _is_too_old(distributions[0].version):
+        return None
+    try:
+        library = ctypes.PyDLL(extension)
+    except OSError:
+        return None
+    return library if hasattr(library, _SINCE_3_14) else None
 
 
 def _broken(cause: str) -> InputError:
@@ -91,23 +133,29 @@ def _broken(cause: str) -> InputError:
 
 
 def ipopt_version() -> tuple[int, ...]:
-    return tuple(load_cyipopt().IPOPT_VERSION)
+    if (library := _without_import()) is None:
+        return tuple(load_cyipopt().IPOPT_VERSION)
+    if not hasattr(library, "GetIpoptVersion"):  # That came within the series 3.14.
+        return 3, 14
+    numbers = [ctypes.c_int() for _ in range(3)]
+    library.GetIpoptVersion(*map(ctypes.byref, numbers))
+    return tuple(number.value for number in numbers)
 
 
 @functools.cache
 def ipopt_symbol(name: str) -> Any:
     """A function that cyipopt's own Ipopt exports, or None."""
     # A look-up in the extension module also searches the libraries that it links.
-    module = load_cyipopt().Problem.__module__
     try:
-        return ctypes.PyDLL(sys.modules[module].__file__)[name]
+        library = _without_import() or ctypes.PyDLL(sys.modules[load_cyipopt().Problem.__module__].__file__)
+        return library[name]
     except (OSError, AttributeError, KeyError):
         return None
 
 
 def built_in_solvers() -> tuple[str, ...] | None:
     """The linear solvers that are linked into Ipopt, or None if it cannot be asked."""
-    ask = ipopt_symbol("IpoptGetAvailableLinearSolvers")
+    ask = ipopt_symbol(_SINCE_3_14)
     if ask is None:
         return None
     flags = ask(1)

@@ -15,6 +15,20 @@ _STATUSES = {
     6: Status.SOLVED,  # A feasible point is the solution where there are as many equalities as variables.
     2: Status.INFEASIBLE,
 }
+_MESSAGES = {
+    0: "Ipopt converged.",
+    1: "Ipopt converged to its acceptable tolerances.",
+    2: "Ipopt came to a point that breaks a constraint, and that no small move improves.",
+    3: "Ipopt's steps became too small to make progress.",
+    4: "Ipopt's iterates diverged.",
+    6: "Ipopt found a feasible point.",
+    -2: "Ipopt's restoration phase failed.",
+    -3: "Ipopt could not compute a step.",
+    -10: "Ipopt has more equalities than free variables.",
+    -11: "Ipopt refuses the problem's sizes or bounds.",
+    INVALID_OPTION: "Ipopt refuses an option.",
+    -13: "Ipopt was given NaN or infinity by a function or its derivative.",
+}
 _LIMITS = {
     -1: (Status.ITERATION_LIMIT, "max_iter", ""),
     -4: (Status.TIME_LIMIT, "max_cpu_time", " s"),
@@ -34,14 +48,15 @@ class Outcome(NamedTuple):
 
 
 def explain(
-    code: int, message: str, options: Options, *, timed_out: bool, failure: Exception | None, report: str
+    code: int, options: Options, *, timed_out: bool, failure: Exception | None, report: str
 ) -> Outcome:
-    """Interpret Ipopt's `code` and cyipopt's `message`.
+    """Interpret Ipopt's `code`.
 
     `timed_out` says that our own deadline had passed, `failure` is what our linear solver raised, and
     `report` is what Ipopt wrote.
     """
     status = _STATUSES.get(code, Status.FAILED)
+    message = _MESSAGES.get(code, f"Ipopt ended with status {code}.")
     if status is Status.SOLVED:
         return Outcome(status, code, message)
     if _MUMPS_LACKS_MEMORY.search(report):

@@ -121,7 +121,6 @@ def run_ipopt(
     seconds["ipopt"] = max(0.0, perf_counter() - started - sum(seconds.values()))
     outcome = explain(
         info["status"],
-        info["status_msg"].decode(),
         options,
         timed_out=guard.timed_out,
         failure=linear_solver.failure,

@@ -5,6 +5,7 @@ import pytest
 
 import ivqnlp as iv
 from ivqnlp.cli.main import main
+from ivqnlp.solvers.ipopt import library
 from ivqnlp.solvers.ipopt.library import ipopt_installed, load_cyipopt
 from tests.sites import home_day, leaf_site
 
@@ -23,6 +24,7 @@ def install(tmp_path, monkeypatch):
         monkeypatch.syspath_prepend(tmp_path)
         monkeypatch.setitem(sys.modules, "cyipopt", None)  # so that the real one is put back afterwards
         del sys.modules["cyipopt"]
+        monkeypatch.setattr(library, "_plain_library", library._plain_library.__wrapped__)
 
     return stand_in
 

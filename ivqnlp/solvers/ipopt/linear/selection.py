@@ -7,7 +7,7 @@ from typing import Any
 
 from ivqnlp._support.validation import choice
 from ivqnlp.errors import InputError
-from ivqnlp.solvers.ipopt.library import built_in_solvers
+from ivqnlp.solvers.ipopt.library import built_in_solvers, load_cyipopt
 from ivqnlp.solvers.ipopt.linear.hooked import HookedSolver
 from ivqnlp.solvers.ipopt.linear.probe import proves_itself
 from ivqnlp.solvers.ipopt.options import Options
@@ -104,6 +104,10 @@ def _built_in() -> tuple[str, ...]:
 def _missing(solver: LinearSolver, hsllib: str | None) -> str | None:
     if isinstance(solver, HookedSolver):
         return solver.obstacle()
+    try:
+        load_cyipopt()
+    except InputError as error:  # Our own solvers can work where only cyipopt's Python is broken.
+        return str(error)
     if solver.name in _built_in():
         return None
     if solver.name not in _HSL_ROUTINES:
