@@ -14,6 +14,7 @@ from ivqnlp.errors import InputError
 from ivqnlp.io import clock
 from ivqnlp.io.series import counter_signs, counters, readings, selection
 from ivqnlp.io.series.conversion import Conversion
+from ivqnlp.io.series.exporters import home_assistant
 from ivqnlp.io.series.gaps import filled, with_gaps
 from ivqnlp.io.series.series_table import SeriesTable
 from ivqnlp.io.series.timeline import Timeline
@@ -30,6 +31,7 @@ class DatedTable:
     table: SeriesTable
     timeline: Timeline
     time_columns: tuple[int, ...]
+    stamps: str | None = None  # the user's option
 
     @property
     def zone(self) -> tzinfo | None:
@@ -52,9 +54,11 @@ class DatedTable:
                 raise InputError(
                     f"counter needs an energy, but unit is {unit!r}. Set it to one such as 'kWh'."
                 )
+            if table.logs_changes:
+                line = home_assistant.with_totals_placed(line, self.stamps)
             table, line = counters.from_counter(table, line, column)
         if table.logs_changes and not counter:
-            line = readings.held_states(table, line, table.numbers(column, allow_missing=True))
+            line = home_assistant.held_states(table, line, column, self.stamps)
         return dataclasses.replace(self, table=table, timeline=line)
 
     def instant(self, name: str, time: Any, *, as_in_file: bool = False) -> int | None:

@@ -41,9 +41,14 @@ def filled(
     times = edges[:-1][missing]
     before = np.searchsorted(line.start[known], times, "right") - 1
     if fill != "zero" and (before[0] < 0 or (fill == "linear" and before[-1] == known.sum() - 1)):
+        mend = "Check the column"
+        if known.any():  # Times are shown in whole seconds, so round them inwards.
+            first, last = line.start[known][0], line.end[known][-1]
+            ends = first + -first % clock.SECOND, last - last % clock.SECOND
+            mend = f"Keep start and end within {' to '.join(clock.show(end, line.zone) for end in ends)}"
         raise table.error(
             line.rows[0 if before[0] < 0 else -1],
-            f"{table.label(column)} has no value to fill a gap from. Narrow the window.",
+            f"{table.label(column)} has no value to fill a gap from. {mend}, or set fill to 'zero'.",
         )
     if fill == "linear":
         kept[missing] = np.interp(times, line.start[known], values[known])

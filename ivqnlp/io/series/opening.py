@@ -58,7 +58,7 @@ def open_dated(
         inside = np.isin(line.rows, copies)
         note = "the file has no 29 February, so its 28th stands for that day too."
         line = line._replace(flaws=(Flaw(line.rows[inside], note, "note", line.end[inside]),))
-    return DatedTable(table, line, times.columns)
+    return DatedTable(table, line, times.columns, stamps)
 
 
 def value_column(table: SeriesTable, column: str | int | None, time_columns: tuple[int, ...] = ()) -> int:

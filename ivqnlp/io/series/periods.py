@@ -4,6 +4,7 @@ import re
 from datetime import tzinfo
 
 import numpy as np
+import pandas as pd
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp.io import clock
@@ -37,7 +38,8 @@ def add_numbers(table: Table, days: RowTimes, columns: list[int], *, chosen: boo
         first = min(numbers.min(), 1)
         length = _day_period(table, period, numbers.max() - first + 1)
         used = (period,) if hour is None else (period, hour)
-        return _placed(days, used, Numbering(days.stamps.local, numbers - first, length))
+        spans = _spans(table, days.stamps.local, numbers - first, clock.HOUR // length)
+        return _placed(days, used, Numbering(days.stamps.local, (numbers - first) * spans, length), spans)
     if hour is None:
         return None
     if (minute := named(table, others, _MINUTE_NAME)) is not None:
@@ -107,6 +109,19 @@ def _day_period(table: Table, column: int, count: float) -> int:
     )
 
 
+def _spans(table: Table, days: Ints, numbers: Floats, per_hour: int) -> Ints | int:
+    """How many periods each row spans. It is several in the days before a market moved to shorter ones."""
+    counts = pd.Series(numbers + 1).groupby(days).max()
+    for earlier in (each for each in _PER_HOUR if each < per_hour and per_hour % each == 0):
+        before = counts.index[(counts / earlier).isin((23, 24, 25)).cummin()]
+        # One such day may as well be cut short.
+        if 1 < len(before) < len(counts):
+            note = f"took the periods as {60 // earlier} min up to this day, and then {60 // per_hour} min."
+            table.warn(int((days == before[-1]).argmax()), note)
+            return np.where(np.isin(days, before), per_hour // earlier, 1)
+    return 1
+
+
 def _within_hours(table: Table, days: RowTimes, hour: int, period: int) -> RowTimes:
     hours, numbers = table.numbers(hour), table.numbers(period)
     numbers = numbers - min(numbers.min(), 1)
@@ -124,10 +139,12 @@ def _within_hours(table: Table, days: RowTimes, hour: int, period: int) -> RowTi
     return _placed(days, (hour, period), Numbering(days.stamps.local, numbers, clock.HOUR // per_hour, True))
 
 
-def _placed(days: RowTimes, columns: tuple[int, ...], numbering: Numbering) -> RowTimes:
+def _placed(
+    days: RowTimes, columns: tuple[int, ...], numbering: Numbering, spans: Ints | int = 1
+) -> RowTimes:
     assert numbering.period is not None
     local = numbering.days + numbering.numbers.astype(np.int64) * numbering.period
     # A market's day is the local one, even where its date is written as midnight in UTC.
     stamps = Stamps(local, np.full(len(local), np.nan))
-    ends = local + numbering.period
+    ends = local + spans * numbering.period
     return RowTimes(stamps, (*days.columns, *columns), ends, numbered=numbering, has_year=days.has_year)

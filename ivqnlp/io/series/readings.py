@@ -3,19 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ivqnlp._support.arrays import Floats, Ints
+from ivqnlp._support.arrays import Ints
 from ivqnlp.io import clock
+from ivqnlp.io.series.series_table import SeriesTable
 from ivqnlp.io.series.timeline import Flaw, Timeline
-from ivqnlp.io.tables.table import Table
 
 _ROUND_STEPS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600]) * clock.SECOND
 _MOST_STEPS_A_ROW = 10  # so that two rows close together do not blow up a long file
 
 
-def between_readings(table: Table, line: Timeline, kept: NDArray[np.bool_]) -> tuple[Timeline, Ints]:
+def between_readings(table: SeriesTable, line: Timeline, kept: NDArray[np.bool_]) -> tuple[Timeline, Ints]:
     """An interval from each `kept` reading to the next, and where in `line` these readings are."""
     at = np.flatnonzero(kept)
-    again = np.r_[False, np.diff(line.marked[at]) == 0][: len(at)]
+    same = np.diff(line.marked[at]) == 0
+    # A state can change twice within a millisecond. With no zone, it may be the hour that autumn repeats.
+    is_overtaken = table.logs_changes and line.zone is not None
+    again = (np.r_[same, False] if is_overtaken else np.r_[False, same])[: len(at)]
     at, repeats = at[~again], at[again]
     if len(at) < 2:
         raise table.error(0, "it takes two readings to make an interval. Give more rows.")
@@ -24,21 +27,13 @@ def between_readings(table: Table, line: Timeline, kept: NDArray[np.bool_]) -> t
     twice = Flaw(
         line.rows[repeats], f"this time is a duplicate. Remove one.{hint}", "error", line.marked[repeats]
     )
+    if is_overtaken:
+        twice = twice._replace(text="left out this state, as the next has the same time.", kind="note")
     flaws = (*line.flaws, twice)
     uneven = np.zeros(len(at) - 1, dtype=bool)
     irregular = bool(np.diff(times, 2).any())
     rows, start, end = line.rows[at[:-1]], times[:-1], times[1:]
     return Timeline(rows, start, end, uneven, start, line.zone, line.file_zone, flaws, irregular), at
-
-
-def held_states(table: Table, line: Timeline, values: Floats) -> Timeline:
-    """The intervals of a log of changes. Its last row only ends the one before."""
-    between, at = between_readings(table, line, np.ones(len(line.rows), dtype=bool))
-    flaws = between.flaws
-    if values[line.rows[at[-1]]] != values[line.rows[at[-2]]]:
-        note = "nothing says how long this last state holds, so the series ends where it begins."
-        flaws += (Flaw(line.rows[at[-1:]], note, "note", between.end[-1:]),)
-    return between._replace(flaws=flaws, irregular=True)
 
 
 def even_steps(edges: Ints) -> Ints:

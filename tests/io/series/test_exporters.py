@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -71,6 +72,96 @@ def test_home_assistant_history_from_its_api(read):
     history[0] |= {"entity_id": "sensor.power", "attributes": {"unit_of_measurement": "W", "precision": 1}}
     with pytest.warns(DataWarning, match="record 3: nothing says how long this last state holds"):
         assert read([], header=json.dumps([history])).tolist() == [0, 1]
+
+
+def test_of_two_states_in_one_millisecond_the_later_holds(read):
+    rows, header = states("sensor.power", (0, 1), (10, 9), (10, 2), (20, 2)), "entity_id,state,last_changed"
+    with pytest.warns(DataWarning, match="line 3: left out this state"):
+        assert read(rows, header=header).tolist() == [1, 2]
+    with pytest.raises(InputError, match="line 4: this time is a duplicate"):
+        read([row.removesuffix("Z") for row in rows], header=header)
+
+
+def test_a_history_that_begins_unavailable_says_where_it_can_start(read):
+    rows = states("sensor.power", (0, "unavailable"), (10, 2), (20, 2))
+    with pytest.raises(InputError, match=r"within 2024-06-13 00:10.* to 2024-06-13 00:20"):
+        read(rows, header="entity_id,state,last_changed", fill="hold")
+
+
+def statistics(by_hour):
+    """A download of Home Assistant. The hours count from 09:00."""
+    times = pd.Timestamp("2024-06-13 09:00") + pd.to_timedelta(list(by_hour), unit="h")
+    rows = [
+        f"sensor.a,{state},{time:%FT%T}.000Z" for time, state in zip(times, by_hour.values(), strict=True)
+    ]
+    return {"rows": rows, "header": "entity_id,state,last_changed"}
+
+
+@pytest.mark.parametrize(("stamps", "first"), [("start", 1), ("end", 2)])
+def test_hourly_statistics_of_either_version_give_the_same_hours(read, stamps, first):
+    hours = first + np.arange(4)
+    means = read(**statistics(dict(zip(hours, [1, 2, 3, 4], strict=True))), stamps=stamps)
+    assert (means.index[0].hour, means.tolist()) == (10, [1, 2, 3, 4])
+    totals = dict(zip(hours, [501, 503, 506, 510], strict=True))
+    # The states themselves begin within the last hour, and are not moved.
+    later = {4.5: 508, 5.5: 511} if stamps == "start" else {5.5: 511}
+    power = read(**statistics(totals | later), unit="kWh", counter=True, stamps=stamps)
+    assert (power.index[0].hour, power.tolist()) == (11, [2, 2, 3, 3, 4, 4, 2])
+
+
+def test_hourly_statistics_are_not_placed_or_held_in_silence(read):
+    with pytest.warns(DataWarning, match="line 2: .* may be an hour off. Set stamps"):
+        assert read(**statistics({0: 1, 1: 2, 2: 3, 3: 4})).index[0].hour == 9
+    with pytest.raises(InputError, match="line 6: a gap of 3 h"):
+        read(**statistics({0: 1, 1: 2, 2: 3, 3: 4, 7: 5}), stamps="start")
+
+
+def omie_list(day, count):
+    rows = [f"{day:%Y;%m;%d};{at + 1};{at}.5;{at + 1}.25;" for at in range(count)]
+    return ["MARGINALPDBC;", *rows, "*"]
+
+
+def omie_report(day, count):
+    def row(name, cells):
+        return ";".join([name, *cells, ""])
+
+    title = f"OMIE - Mercado de electricidad;Fecha Emisión :01/01/2024 - 13:25;;{day:%d/%m/%Y};"
+    return [
+        f"{title}Precio del mercado diario (EUR/MWh);;;;\n",
+        row("", (str(at + 1) if count < 26 else f"H{at // 4 + 1}Q{at % 4 + 1}" for at in range(count))),
+        row("Precio marginal en el sistema español (EUR/MWh)", (f"  {at + 1},250" for at in range(count))),
+        row("Energía total (MWh)", ["13.094"] * count),
+        ";" * count,
+    ]
+
+
+@pytest.mark.parametrize(("layout", "column"), [(omie_list, "Spain"), (omie_report, "español")])
+@pytest.mark.parametrize(
+    ("day", "minutes", "count"), [("2024-03-31", 60, 23), ("2024-06-05", 60, 24), ("2025-10-26", 15, 100)]
+)
+def test_omie_keeps_the_clock_of_madrid(read, layout, column, day, minutes, count):
+    header, *rows = layout(pd.Timestamp(day), count)
+    series = read(rows, column, header=header, unit="EUR/MWh", timezone="Europe/Lisbon")
+    times = pd.date_range(day, periods=count, freq=f"{minutes}min", tz="Europe/Madrid")
+    assert list(series.index) == list(times)
+    assert series.tolist() == pytest.approx((np.arange(count) + 1.25) / 1000)
+
+
+def test_omie_lists_may_be_joined_across_the_move_to_quarter_hours(read):
+    days = zip(pd.date_range("2025-09-29", periods=3), (24, 24, 96), strict=True)
+    header, *rows = (line for day, count in days for line in omie_list(day, count))
+    with pytest.warns(DataWarning, match="line 28: took the periods as 60 min up to this day, and then 15"):
+        series = read(rows, "Portugal", header=header)
+    assert series[["2025-09-30 23:00", "2025-10-01 00:15"]].tolist() == [23.5, 1.5]
+    assert len(series) == 144
+    with pytest.raises(InputError, match="a gap of 18 h"):  # One short day proves nothing.
+        read(rows[26:], "Portugal", header=header)
+
+
+def test_omie_reports_that_are_joined_are_refused(read):
+    header, *rows = omie_report(pd.Timestamp("2024-06-05"), 24) * 2
+    with pytest.raises(InputError, match=r"line 7: .* Give one day's file"):
+        read(rows, "español", header=header)
 
 
 def channel(name, minutes, unit="KWH", nmi="A"):

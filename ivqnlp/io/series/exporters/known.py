@@ -3,13 +3,13 @@
 import os
 from typing import Any
 
-from ivqnlp.io.series.exporters import epw, home_assistant, nem12, nsrdb, pvgis, pvwatts, srml, tmy3
+from ivqnlp.io.series.exporters import epw, home_assistant, nem12, nsrdb, omie, pvgis, pvwatts, srml, tmy3
 from ivqnlp.io.series.series_table import SeriesTable, as_series_table
 from ivqnlp.io.tables.delimited import parse_delimited
 from ivqnlp.io.tables.table import Table
 from ivqnlp.io.tables.text_table import read_table
 
-_TEXT_FORMATS = (nem12.parse_nem12, epw.parse_epw)
+_TEXT_FORMATS = (nem12.parse_nem12, epw.parse_epw, omie.parse_omie)
 _TABLE_FORMATS = (
     srml.from_srml,
     tmy3.from_tmy3,
