@@ -31,6 +31,7 @@ TIME = Quantity(
         "test",  # Maccor's name for the test's time is PEC's for the test's number.
         "(step|relative)time|tstep",
         "(unix|absolute|real|dpt|date)time|(date|time)stamp|date",
+        "T",
     ),
 )
 CURRENT = Quantity(
@@ -61,23 +62,19 @@ _BITRODE = {1: "Time(s)", 8: "Current(A)", 9: "Voltage(V)", 13: "Mode"}
 def header_names(table: Table) -> list[str]:
     if table.has_header or len(table.names) < 14:
         return list(table.names)
-    flag, mode = (table.text(column).iloc[0].upper() for column in (0, 13))
+    flag, mode = (table.sample(column, 1)[0].upper() for column in (0, 13))
     known = flag in ("YES", "NO") and mode in ("REST", "CHRG", "DCHG")
     return [_BITRODE.get(column, "") if known else "" for column in range(len(table.names))]
 
 
 def find_column(table: Table, quantity: Quantity, chosen: str | int | None) -> tuple[int, str | None]:
     """The column of a quantity, and its unit if the header has one."""
-    parsed = [_split_unit(name, quantity) for name in header_names(table)]
+    parsed = _parsed_header(table, quantity)
     if chosen is not None:
         column = table.find(chosen)
         return column, parsed[column][1]
     for pattern in quantity.headers:
-        found = [
-            column
-            for column, (name, unit) in enumerate(parsed)
-            if (name or unit) and re.fullmatch(pattern, name)
-        ]
+        found = _matching(parsed, pattern)
         found = [column for column in found if parsed[column][1]] or found
         # BioLogic gives both the current and its mean over each interval, as "I" and "<I>".
         found = [column for column in found if "<" not in table.names[column]] or found
@@ -97,10 +94,7 @@ def find_column(table: Table, quantity: Quantity, chosen: str | int | None) -> t
 def names_a_log(table: Table) -> bool:
     """Whether the header has a time, a current and a voltage."""
     return all(
-        any(
-            (name or unit) and re.fullmatch("|".join(quantity.headers), name)
-            for name, unit in (_split_unit(header, quantity) for header in header_names(table))
-        )
+        _matching(_parsed_header(table, quantity), "|".join(quantity.headers))
         for quantity in (TIME, CURRENT, VOLTAGE)
     )
 
@@ -113,9 +107,20 @@ def find_state(table: Table) -> int | None:
     return None
 
 
+def _parsed_header(table: Table, quantity: Quantity) -> list[tuple[str, str | None]]:
+    return [_split_unit(name, quantity) for name in header_names(table)]
+
+
+def _matching(parsed: list[tuple[str, str | None]], pattern: str) -> list[int]:
+    """An empty name matches only if there is a unit, as in "Volts"."""
+    return [at for at, (name, unit) in enumerate(parsed) if (name or unit) and re.fullmatch(pattern, name)]
+
+
 def _split_unit(header: str, quantity: Quantity) -> tuple[str, str | None]:
     """Name and unit: "Test Time (s)", "test_time_second" and "TestTime/s" give ("testtime", "s")."""
     if header.startswith("|"):  # BioLogic's "|I|/A" is the amplitude of an impedance measurement.
+        return header, None
+    if header == "T":  # It is the temperature, unless nothing else tells the time.
         return header, None
     text = _WORDY_UNIT.sub(r"(\1)", unicodedata.normalize("NFKC", header.replace("Vec", " vec")).lower())
     text = _SECONDS_FORMAT.sub("s", _CLOCK_UNIT.sub("", text))

@@ -1,25 +1,19 @@
 """A cycler's table as samples in seconds, amperes and volts."""
 
-import dataclasses
 import warnings
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import DataWarning, InputError
-from ivqnlp.io import clock
+from ivqnlp.io.cycler.clock_times import clock_seconds
 from ivqnlp.io.cycler.columns import CURRENT, TIME, VOLTAGE, Quantity, find_column, find_state
 from ivqnlp.io.cycler.inputs import PART
 from ivqnlp.io.cycler.sweeps import Log
-from ivqnlp.io.tables.numerals import MISSING
-from ivqnlp.io.tables.stamps import parse_stamps
 from ivqnlp.io.tables.text_table import Table
 
-# Days as Maccor, pandas and .NET write them, then hours, minutes and seconds, then Neware's milliseconds.
-_DURATION = r"^(?:(\d+)(?: ?d(?:ays?)?,? *|\.))?(\d+):(\d\d?):(\d\d?(?:[.,]\d*)?)(?::(\d{3}))?$"
 _DISCHARGING = r"d$|.*(?:dchg|dis|dch\b)"
 _HIGHEST_VOLTAGE_V = 1000.0
 _MOST_MISSING = 0.2
@@ -69,42 +63,12 @@ def _values(table: Table, quantity: Quantity, choice: ColumnChoice) -> tuple[Flo
         check.choice(f"{quantity.name}_unit", choice.unit, quantity.units)
     column, stated = find_column(table, quantity, choice.column)
     if quantity is TIME and not table.is_numeric(column):
-        return _clock_seconds(table, column), None
+        return clock_seconds(table, column), None
     unit = choice.unit or stated
+    if stated not in (None, unit):
+        _warn(f"{table.source}: {table.label(column)} says {stated}, but was read in {unit} as asked.")
     values = table.numbers(column, allow_missing=True)
     return (values * quantity.units[unit], None) if unit else (values, quantity)
-
-
-def _clock_seconds(table: Table, column: int) -> Floats:
-    """Seconds from durations such as "1d 02:03:04.5", or else from dates with times."""
-    cells = table.text(column)
-    filled = ~cells.str.lower().isin(MISSING).to_numpy()
-    parts = cells.str.extract(_DURATION)
-    if 2 * parts[1].notna().sum() < filled.sum():
-        seconds = np.full(len(cells), np.nan)
-        seconds[filled] = _date_seconds(dataclasses.replace(table, lines=table.lines[filled]), cells[filled])
-        return seconds
-    unread = filled & parts[1].isna().to_numpy()
-    if unread.any():
-        row = int(unread.argmax())
-        raise table.error(row, f"{table.label(column)} holds {cells.iloc[row][:40]!r}. Give it as h:mm:ss.")
-    parts[3] = parts[3].map(lambda text: text.replace(",", "."), na_action="ignore")
-    return parts.astype(float).fillna({0: 0.0, 4: 0.0}).to_numpy() @ [86400.0, 3600.0, 60.0, 1.0, 1e-3]
-
-
-def _date_seconds(table: Table, cells: "pd.Series[str]") -> Floats:
-    """Only differences count, so of the two orders of day and month, the one without leaps is right."""
-    readings, errors = [], []
-    for day_first in (False, True):
-        try:
-            stamps = parse_stamps(table, cells, day_first)
-        except InputError as error:
-            errors.append(str(error).replace("Check day_first. ", ""))
-        else:
-            readings.append((stamps.local - stamps.local[0] - np.nan_to_num(stamps.offset)) / clock.SECOND)
-    if not readings:
-        raise InputError(f"{errors[0]} Or set time_column to another column.")
-    return min(readings, key=lambda seconds: abs(np.diff(seconds)).sum())
 
 
 def _warn(message: str) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from ivqnlp.errors import DataWarning, InputError
+from ivqnlp.io.cycler.clock_times import clock_seconds
 from ivqnlp.io.cycler.inputs import cycler_tables
 from ivqnlp.io.cycler.log import ColumnChoice, read_log
 from ivqnlp.io.cycler.reader import read_curves
@@ -138,6 +139,7 @@ EXPORTS = {
     ),
     "a time of day": text({"Time": DATES.dt.strftime("%H:%M:%S"), "I (A)": AMPS, "U (V)": V}),
     "a date and a time of day": text({"Date": DATES.dt.date, "Time": DATES.dt.time, "I/A": AMPS, "U/V": V}),
+    "dates beside a temperature": text({"Timestamp": DATES, "V [V]": V, "I [A]": AMPS, "T": 25.0}),
     "newest first": text(pd.DataFrame(PLAIN)[::-1]),
 }
 
@@ -202,6 +204,20 @@ def test_units_that_are_not_stated_get_a_note(saved):
     path = saved(text({"time": T, "current": AMPS, "voltage": V}))
     with pytest.warns(DataWarning, match="current is taken in A.*current_unit"):
         assert_true_to_the_cell(read_curves(path))
+
+
+def test_a_unit_that_contradicts_the_header_gets_a_note(saved):
+    with pytest.warns(DataWarning, match="'current_a' says A, but was read in mA"):
+        assert_true_to_the_cell(
+            read_curves(saved(text(PLAIN | {"current_a": 1000 * AMPS})), current_unit="mA")
+        )
+
+
+def test_durations_of_every_shape():
+    cells = {"9:59:59": 35999, "10:0:1,25": 36001.25, "1d 02:03:04.5": 93784.5, "2 days, 0:00:00": 172800}
+    cells |= {"3.00:00:01": 259201, "100:00:00:250": 360000.25, "n/a": np.nan, "0:00:07.": 7}
+    (table,) = cycler_tables({"time": list(cells)}, sheet=None)
+    np.testing.assert_array_equal(clock_seconds(table, 0), list(cells.values()))
 
 
 def test_options_settle_a_table_without_a_header(saved):
