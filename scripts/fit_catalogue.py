@@ -5,8 +5,6 @@
 docs/data.md says where the data comes from and which files the folder holds.
 """
 
-import argparse
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,7 +22,6 @@ from ivqnlp.io.cell_file import write_cell
 from ivqnlp.io.cycler.reader import read_curves
 from ivqnlp.model.cell import Cell
 
-ROOT = Path(__file__).resolve().parents[1]
 UNITS = {"time_unit": "s", "current_unit": "A", "voltage_unit": "V"}
 
 
@@ -131,24 +128,21 @@ def drive_cycle_error_mv(cell: Cell, data: Path) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Regenerate the catalogue's cells.")
-    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("IVQNLP_DATA", "DATA"))
-    parser.add_argument("--out", type=Path, default=ROOT / "ivqnlp" / "model" / "catalogue")
-    args = parser.parse_args()
-    if not args.data.is_dir():
-        parser.error(f"{args.data} is not a folder. docs/data.md says where to get the data.")
+    from arguments import data_and_output  # It is on the path only when this runs as a script.
+
+    data, out = data_and_output("Regenerate the catalogue's cells.", "catalogue")
     for name, entry in CATALOGUE.items():
-        curves = entry.curves(args.data)
+        curves = entry.curves(data)
         cell = entry.fit(curves)
-        write_cell(cell, args.out / f"{name}.json", source=f"Fitted to measurements by {entry.credit}")
+        write_cell(cell, out / f"{name}.json", source=f"Fitted to measurements by {entry.credit}")
 
         for celsius, group in by_temperature(curves).items():
             print(f"{name} at {celsius:g} °C, {len(group)} curves: RMS error in mV")
             errors = curve_errors_mv(cell.at(celsius), group, entry.judged_soc)
             if name == "nissan_leaf_2013":
-                errors |= pulse_errors_mv(cell, args.data, charge_span(curves)[1])
+                errors |= pulse_errors_mv(cell, data, charge_span(curves)[1])
             if name == "a123_26650":
-                errors["drive cycle"] = drive_cycle_error_mv(cell, args.data)
+                errors["drive cycle"] = drive_cycle_error_mv(cell, data)
             print(*(f"{error:8.1f}  {what}" for what, error in errors.items()), sep="\n")
 
 

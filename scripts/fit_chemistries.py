@@ -5,9 +5,7 @@
 docs/data.md says where the data comes from.
 """
 
-import argparse
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +17,6 @@ from ivqnlp.model.catalogue import cells
 from ivqnlp.splines.bspline import basis, clamped
 from ivqnlp.splines.least_squares import slope_coefficients, solve_constrained
 
-ROOT = Path(__file__).resolve().parents[1]
 # A datasheet's usable energy leaves out the reserves that the pack keeps at both ends of the cell's range.
 USABLE = np.linspace(0.05, 0.95, 91)
 KNOTS = clamped(np.array([0.0, 0.03, 0.08, 0.16, 0.28, 0.42, 0.55, 0.65, 0.75, 0.88, 1.0]))
@@ -46,19 +43,16 @@ def fitted(name: str, ocv_v: Floats) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Regenerate the open-circuit curves of the chemistries.")
-    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("IVQNLP_DATA", "DATA"))
-    parser.add_argument("--out", type=Path, default=ROOT / "ivqnlp" / "model" / "chemistries.json")
-    args = parser.parse_args()
-    if not args.data.is_dir():
-        parser.error(f"{args.data} is not a folder. docs/data.md says where to get the data.")
+    from arguments import data_and_output  # It is on the path only when this runs as a script.
+
+    data, out = data_and_output("Regenerate the chemistries' open-circuit curves.", "chemistries.json")
     lfp = "R. Gray and C. Vagg (University of Bath), doi:10.5281/zenodo.20813753, CC BY 4.0"
     nmc = "W. D. Widanage (WMG), github.com/WDWidanage/Simscape-Battery-Library, MIT licence"
     records = {
         name: {"source": f"Fitted to measurements by {credit}", **fitted(name, ocv_v)}
-        for name, credit, ocv_v in (("lfp", lfp, lfp_ocv_v(args.data)), ("nmc", nmc, nmc_ocv_v()))
+        for name, credit, ocv_v in (("lfp", lfp, lfp_ocv_v(data)), ("nmc", nmc, nmc_ocv_v()))
     }
-    args.out.write_text(json.dumps(records, indent=1) + "\n", encoding="utf-8")
+    out.write_text(json.dumps(records, indent=1) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

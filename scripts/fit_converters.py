@@ -5,9 +5,7 @@
 docs/data.md says where the data comes from.
 """
 
-import argparse
 import json
-import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +15,6 @@ import pandas as pd
 from ivqnlp._support.arrays import Floats
 from ivqnlp.model.converter import Converter
 
-ROOT = Path(__file__).resolve().parents[1]
 SOURCE = (
     "Fitted to measurements by HTW Berlin (PerMod, Stromspeicher-Inspektion), github.com/FZJ-IEK3-VSA/bslib"
 )
@@ -75,17 +72,12 @@ def efficiency_errors(converter: Converter, points: Measured) -> Floats:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Regenerate the catalogue's measured inverters.")
-    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("IVQNLP_DATA", "DATA"))
-    parser.add_argument(
-        "--out", type=Path, default=ROOT / "ivqnlp" / "model" / "catalogue" / "inverters.json"
-    )
-    args = parser.parse_args()
-    if not args.data.is_dir():
-        parser.error(f"{args.data} is not a folder. docs/data.md says where to get the data.")
+    from arguments import data_and_output  # It is on the path only when this runs as a script.
+
+    data, out = data_and_output("Regenerate the catalogue's measured inverters.", "catalogue/inverters.json")
     shapes = {}
     print("| Entry | Rating, kW | Asleep, W | On and idle, W | Error discharging | Error charging |")
-    for name, points in measured_inverters(args.data).items():
+    for name, points in measured_inverters(data).items():
         unit = Converter.from_efficiency(
             1.0,
             points.load,
@@ -101,7 +93,7 @@ def main() -> None:
         )
         watts = f"{1000 * points.sleep_kw:.2f} | {1000 * points.rated_kw * unit.loss_kw(0.0):.0f}"
         print(f"| `{name}` | {points.rated_kw:g} | {watts} | {' | '.join(errors)} |")
-    args.out.write_text(json.dumps({"source": SOURCE, **shapes}, indent=1) + "\n", encoding="utf-8")
+    out.write_text(json.dumps({"source": SOURCE, **shapes}, indent=1) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
