@@ -1,6 +1,8 @@
 """The ageing fit on measured logs, and its time on a synthetic month at 1 s. The target is under 20 s.
 
 python -m bench.ageing [DATA_FOLDER]
+
+Without the measured logs, only the synthetic month shows how well the factors are found.
 """
 
 import sys
@@ -13,7 +15,7 @@ import pandas as pd
 from scipy.io import loadmat
 
 import ivqnlp as iv
-from bench.measured import DATA
+from bench.measured import DATA, find
 from bench.synthetic_usage import daily_log
 from bench.timing import markdown_table, timed
 from ivqnlp._support.arrays import Floats
@@ -107,6 +109,6 @@ def speed_table() -> str:
 
 if __name__ == "__main__":
     data = Path(sys.argv[1]) if len(sys.argv) > 1 else DATA
-    print(measured_table(data) if (data / "panasonic").is_dir() else f"{data} has no measured logs.")
-    print("\nThe month's log is synthetic.")
-    print(f"\n{speed_table()}")
+    if all(find(data, pattern) for pattern in ("panasonic/*.mat", "leaf/*HPPC*", "a123/*UDDS*")):
+        print(f"{measured_table(data)}\n")
+    print(f"The month's log is synthetic.\n\n{speed_table()}")
