@@ -104,6 +104,7 @@ def read_toml(path: Any) -> Section:
 
 def _typing_hint(line: str) -> str:
     hints = {
+        r"^```": " Remove the lines of backticks around the text.",
         r"\\": " Write paths with / or in single quotes.",
         r"[“”‘’]": " Use straight quotes.",
         r"\xa0": " Replace its no-break space with an ordinary one.",
