@@ -2,11 +2,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numba
 import pytest
 
 from bench import c_binding
 from ivqnlp.cli.main import main
 from ivqnlp.errors import InputError
+from ivqnlp.export.bundle import OLDEST_NUMBA
 from ivqnlp.export.site_file import site_bytes
 from ivqnlp.export.targets import chosen_target
 from ivqnlp.export.toolchain import find_toolchain
@@ -19,6 +21,8 @@ def home_case():
 
 @pytest.fixture(scope="session")
 def exported(home_case, tmp_path_factory):
+    if numba.version_info.short < OLDEST_NUMBA:
+        pytest.skip("the C library needs the newer Numba of ivqnlp[export]")
     try:
         find_toolchain(chosen_target(None, False))
     except InputError as error:

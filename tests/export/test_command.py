@@ -75,6 +75,7 @@ def test_ziglang_links_where_there_is_no_compiler(home_case, run, objective, tmp
     assert run(tmp_path, "./example").splitlines()[-1] == f"objective {objective:#.9g}"
 
 
+@pytest.mark.usefixtures("exported")
 def test_a_raspberry_pi_gives_the_same_objective(home_case, run, objective, tmp_path):
     if not (shutil.which("qemu-aarch64") and ARM_LIBRARIES.exists() and this_machine() == "x86_64-linux"):
         pytest.skip("this needs qemu-user and libc6-arm64-cross on x86")

@@ -1,5 +1,6 @@
 import csv
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ def plan_from(start, step_h=(0.25, 1.0, 1 / 3, 2.0)):
     [
         (None, None),
         ("2024-01-01", None),
-        (pd.Timestamp("2024-10-27 01:45", tz="Europe/Berlin"), "Europe/Berlin"),
+        (pd.Timestamp("2024-10-27 01:45", tz=ZoneInfo("Europe/Berlin")), "Europe/Berlin"),
     ],
 )
 def test_a_schedule_loads_back_to_the_last_bit(tmp_path, start, zone, step_h):

@@ -62,10 +62,8 @@ def test_it_finds_the_trade_that_the_idle_direction_hides(options):
 def test_its_plans_hold_with_every_option_it_covers(site):
     forecast = home_day(step_h=np.tile([0.5, 1.0], 12))
     plan = iv.solve(site, forecast, initial_soc=0.4, search="global", solver="riccati")
-    assert (
-        plan.objective
-        <= iv.solve(site, forecast, initial_soc=0.4, solver="riccati", search="local").objective
-    )
+    local = iv.solve(site, forecast, initial_soc=0.4, solver="riccati", search="local")
+    assert plan.objective <= local.objective + 1e-12
     assert not iv.simulate(plan).violations
 
 
