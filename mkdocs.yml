@@ -5,6 +5,7 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false  # It would come from the network. Pygments colours the code instead.
+extra_css: [site.css]
 hooks:
   - scripts/site_pages.py
 markdown_extensions:
