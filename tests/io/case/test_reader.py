@@ -197,6 +197,7 @@ def test_a_case_saved_on_windows(tmp_path, encoding):
         ({"top": "version = 2\nnew_key = 1"}, "format version 2.*Upgrade"),
         ({"top": "version = 1\ninitial_soc = 55"}, r"initial_soc is 55.*write 0\.55"),
         ({"top": "version = 1\ninitial_soc = 0,5"}, "not valid TOML.*line 2.*decimal point"),
+        ({"top": "```toml\nversion = 1"}, "not valid TOML.*line 1.*backticks"),
         ({"top": "version = 1", "site": "initial_soc = 0.5"}, "initial_soc belongs at the top"),
         ({"batery": ""}, "no key 'batery'. Did you mean 'battery'"),
         ({"battery": "paralel = 2"}, r"case\.toml, \[battery\]: .*Did you mean 'parallel'"),
