@@ -4,6 +4,7 @@ That order is written once, and runs both in Python and inside a kernel. Python 
 both solvers and a clock. A kernel passes a `KernelEngine`, and gets the compiled twin of each function here.
 """
 
+import copy
 import math
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ from ivqnlp.solvers.ipopt.driver import ipopt_installed, solve_ipopt
 from ivqnlp.solvers.ipopt.problem import SparseProblem, flatten, unflatten
 from ivqnlp.solvers.riccati import method
 from ivqnlp.solvers.riccati.driver import OUT_OF_TIME, most_iterations, run_riccati, without_pause
+from ivqnlp.solvers.riccati.windows import run_in_windows, suits_windows
 from ivqnlp.solvers.status import Status
 
 _RICCATI_STATUS = {
@@ -51,6 +53,13 @@ class Engine:
         self.settings, self.solver, self.tol = settings, settings.solver, settings.tol
         self.search, self.deadline = SEARCHES.index(settings.search), began + settings.time_limit_s
         self.seconds = {"assembly": perf_counter() - began}
+
+
+def for_a_part(engine: Engine) -> Engine:
+    """An engine for a smaller program. It adds to the plan's seconds, but to none of its other figures."""
+    part = copy.copy(engine)
+    part.iterations = 0
+    return part
 
 
 class KernelEngine(NamedTuple):
@@ -133,7 +142,8 @@ def run_solver(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
         return _run_ipopt(engine, program, guess, hasty)
     began = perf_counter()
     most = most_iterations(program.series.shape[1], hasty)
-    point, outcome, iterations, dual_residual = run_riccati(program, guess, engine.tol, most, engine.deadline)
+    run = run_in_windows if suits_windows(program) else run_riccati
+    point, outcome, iterations, dual_residual = run(program, guess, engine.tol, most, engine.deadline)
     engine.status, engine.message, engine.advice = _RICCATI_STATUS[outcome], "It did not converge.", ""
     engine.iterations += iterations
     spend(engine, "riccati", began)

@@ -31,14 +31,24 @@ _SHORTEST_TRICKLE_H = 2.5
 
 
 @portable
-def preferred(engine: Engine, first: Solution, idle_objective: float) -> Solution:
+def may_prefer_another(found: Solution) -> bool:
+    return (
+        _has_ties(found)
+        or found.summary.longest_trickle_h >= _SHORTEST_TRICKLE_H
+        or rounding_gain(found.program.scaled, found.program.series, found.table) > 0.0
+    )
+
+
+@portable
+def _has_ties(found: Solution) -> bool:
+    return found.summary.is_wasteful or found.program.scaled.is_lossless
+
+
+@portable
+def preferred(engine: Engine, first: Solution, idle_objective: float, may_cost: float) -> Solution:
     """Store free energy early, export before curtailing, and then drop trickles. Never do worse than idle."""
-    summary, scaled, best = first.summary, first.program.scaled, first
-    has_ties = summary.is_wasteful or scaled.is_lossless
-    flattered = rounding_gain(scaled, first.program.series, first.table)
-    if not (has_ties or flattered > 0.0 or summary.longest_trickle_h >= _SHORTEST_TRICKLE_H):
-        return first
-    most = first.objective + _allowance(scaled, first.program.series)
+    scaled, best, has_ties = first.program.scaled, first, _has_ties(first)
+    flattered, most = rounding_gain(scaled, first.program.series, first.table), first.objective + may_cost
     for attempt in range(0 if has_ties else len(_WEIGHTS), len(_WEIGHTS) + 1):
         if is_exhausted(engine):
             break
@@ -71,7 +81,7 @@ def _path_of(solution: Solution) -> Floats:
 
 
 @hot_kernel
-def _allowance(scaled: ScaledSite, series: Floats) -> float:
+def allowance(scaled: ScaledSite, series: Floats) -> float:
     paid = hours = 0.0
     for k in range(series.shape[1]):
         paid, hours = paid + abs(series[BUY_PRICE, k]) * series[STEP_H, k], hours + series[STEP_H, k]

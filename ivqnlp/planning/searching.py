@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import hot_kernel, portable, replaced
+from ivqnlp._support.jit import hot_kernel, in_kernels, portable, replaced
 from ivqnlp._support.lanes import clip
 from ivqnlp.feasibility.dispatch import PATH_SOC
 from ivqnlp.feasibility.idle import idle_cost
@@ -16,7 +16,7 @@ from ivqnlp.feasibility.reach import NO_OBSTACLE
 from ivqnlp.model.series import MIN_SOC
 from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.terms import LinkRows
-from ivqnlp.planning.engine import Engine, cell_table, is_exhausted, now, run_out_of_time, spend
+from ivqnlp.planning.engine import Engine, cell_table, for_a_part, is_exhausted, now, run_out_of_time, spend
 from ivqnlp.planning.local import (
     Outcome,
     find_obstacle,
@@ -28,6 +28,7 @@ from ivqnlp.planning.local import (
     point_on_path,
     stages_in_mode,
 )
+from ivqnlp.planning.longer_steps import coarsened, refined, steps_to_merge
 from ivqnlp.planning.mode_reach import modes_near
 from ivqnlp.planning.settings import AUTO, GLOBAL
 from ivqnlp.program import index as ix
@@ -53,9 +54,7 @@ def best_optimum(engine: Engine, program: Program, guess: Guess) -> Outcome:
         or min(request.price_when_empty, request.price_when_full) < 0.0
     )
     if engine.search == AUTO and wanted and _skips_local(engine, program):
-        found = _by_search_alone(engine, program)
-        if found.solution.ok:
-            return found
+        return _search_first(engine, program, guess)
     local = local_outcome(engine, program, guess)
     if not (engine.search == GLOBAL or (engine.search == AUTO and wanted)):
         return local
@@ -63,26 +62,43 @@ def best_optimum(engine: Engine, program: Program, guess: Guess) -> Outcome:
         return local
     if is_exhausted(engine):
         return replaced(local, "search_levels", -1)
-    return _searched(engine, program, local, FINE if engine.search == GLOBAL else QUICK)
+    return _searched(engine, renewed(program), local, FINE if engine.search == GLOBAL else QUICK)
 
 
 @portable
 def _skips_local(engine: Engine, program: Program) -> bool:
     """Under a time limit the local plan comes first, so that there is one if time runs out."""
     is_long = program.series.shape[1] > _LONGEST_COMPARED
-    return is_long and engine.deadline == math.inf and not program.scaled.rules.has_links
+    if not is_long or engine.deadline < math.inf or program.scaled.rules.has_links:
+        return False
+    return find_obstacle(program)[0].step < 0
 
 
 @portable
-def _by_search_alone(engine: Engine, program: Program) -> Outcome:
-    """The polished path, unless there is an obstacle or an idle battery does better."""
-    obstacle = find_obstacle(program)[0]
-    nothing = no_outcome(program, obstacle)
-    if obstacle.step >= 0:
-        return nothing
+def _search_first(engine: Engine, program: Program, guess: Guess) -> Outcome:
+    """The polished path, unless that fails or an idle battery does better."""
     idle_objective = idle_cost(program.scaled, program.series, program.stages)
-    found = _searched(engine, program, replaced(nothing, "idle_objective", idle_objective), QUICK)
-    return found if found.solution.objective <= idle_objective else nothing
+    nothing = replaced(no_outcome(program, NO_OBSTACLE), "idle_objective", idle_objective)
+    found = _searched_on_longer_steps(engine, program, nothing)
+    if not found.solution.ok:
+        found = _searched(engine, program, nothing, QUICK)
+    if found.solution.ok and found.solution.objective <= idle_objective:
+        return found
+    return replaced(local_outcome(engine, renewed(program), guess), "search_levels", found.search_levels)
+
+
+@in_kernels(lambda engine, program, nothing: nothing)
+def _searched_on_longer_steps(engine: Engine, program: Program, nothing: Outcome) -> Outcome:
+    merged = steps_to_merge(program)
+    if merged == 1:
+        return nothing
+    part = for_a_part(engine)
+    coarse = _searched(part, coarsened(program, merged), nothing, QUICK)
+    engine.iterations += math.ceil(part.iterations / merged)
+    if not coarse.solution.ok:
+        return nothing
+    guess = refined(coarse.solution, program, merged)
+    return coarse._replace(solution=local_optimum(engine, renewed(program), guess, False))
 
 
 @portable
@@ -107,7 +123,7 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
         outcome = replaced(outcome, "obstacle", obstacle)
     for effort in (FINE if engine.search == GLOBAL else QUICK, STRICT):
         if not is_exhausted(engine):
-            found = _searched(engine, program, outcome, effort)
+            found = _searched(engine, renewed(program), outcome, effort)
             if found.search_levels > 0:
                 return found
     if rules.min_kw > 0.0:
@@ -119,8 +135,8 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
 
 @portable
 def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) -> Outcome:
+    """No direction may be settled in the program's stages, and this changes them."""
     began = now()
-    program = renewed(program)
     path = _grid_path(engine, program, local.solution, effort)
     spend(engine, "search", began)
     if not path.found:

@@ -3,7 +3,7 @@
 from ivqnlp._support.jit import portable, replaced
 from ivqnlp.planning.engine import Engine
 from ivqnlp.planning.local import Outcome
-from ivqnlp.planning.preference import preferred
+from ivqnlp.planning.piecewise import tidied
 from ivqnlp.planning.recovery import recovered
 from ivqnlp.planning.searching import best_optimum
 from ivqnlp.program import outputs
@@ -20,7 +20,7 @@ def best_outcome(engine: Engine, program: Program, guess: Guess) -> Outcome:
     found = outcome.solution
     if not found.ok:
         return outcome
-    tidy = preferred(engine, found, outcome.idle_objective)
+    tidy = tidied(engine, found, outcome.idle_objective)
     if tidy.objective == found.objective and tidy.dual_residual == found.dual_residual:
         return outcome
     if program.recovery_steps:

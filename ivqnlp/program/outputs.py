@@ -49,7 +49,7 @@ MARGINAL_VALUE = 13
 
 _NO_MOVE_SOC = 1e-7  # Over a smaller move, energy over charge is too noisy to give the mean voltage.
 NOTICEABLE = 1e-4  # A smaller power is only what the barrier keeps from its bound.
-_TRICKLE = 1e-2  # A power below this is tiny, and a battery this near its top is topping up.
+TRICKLE = 1e-2  # A power below this is tiny, and a battery this near its top is topping up.
 
 
 class Summary(NamedTuple):
@@ -218,7 +218,7 @@ def is_wasteful(scaled: ScaledSite, series: Floats, out: Floats, k: int) -> bool
 def is_trickle(scaled: ScaledSite, out: Floats, k: int) -> bool:
     """Whether the battery carries a tiny power in step k, but not to keep the meter at 0 or to top up."""
     least_kw = NOTICEABLE * scaled.power_kw
-    if out[BATTERY_KW, k] < 0.0 and out[SOC, k] > scaled.max_resting_soc - _TRICKLE:
+    if out[BATTERY_KW, k] < 0.0 and out[SOC, k] > scaled.max_resting_soc - TRICKLE:
         return False
     trades = out[IMPORT_KW, k] + out[EXPORT_KW, k] > least_kw
-    return trades and least_kw < abs(out[BATTERY_KW, k]) < _TRICKLE * scaled.power_kw
+    return trades and least_kw < abs(out[BATTERY_KW, k]) < TRICKLE * scaled.power_kw

@@ -40,7 +40,11 @@ def no_solution(program: Program, point: Iterate, dual_residual: float) -> Solut
 
 @portable
 def appraise(program: Program, point: Iterate, dual_residual: float) -> Solution:
-    table = zeros(outputs.OUTPUTS, point.x.shape[1] + 1)
+    return appraise_into(zeros(outputs.OUTPUTS, point.x.shape[1] + 1), program, point, dual_residual)
+
+
+@portable
+def appraise_into(table: Floats, program: Program, point: Iterate, dual_residual: float) -> Solution:
     summary = outputs.write_outputs(
         program.scaled, program.stages, program.series, program.request, point, table
     )

@@ -33,7 +33,7 @@ def test_it_costs_at_most_its_allowance_and_never_shows_in_the_cost(monkeypatch)
             yield iv.solve(site, home_day(seed=seed, sell_price=0.0), initial_soc=0.7, solver="riccati")
 
     tidy = list(plans())
-    monkeypatch.setattr(strategy, "preferred", lambda engine, first, idle_objective: first)
+    monkeypatch.setattr(strategy, "tidied", lambda engine, first, idle_objective: first)
     changed = 0
     for plan, plain in zip(tidy, plans(), strict=True):
         prices = plan.forecast.buy_price
