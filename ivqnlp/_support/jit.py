@@ -5,7 +5,9 @@ they get no Python wrapper and no reference counting, which cuts both compile ti
 can neither allocate nor return an array. Called from Python, they run as plain Python.
 """
 
+import contextlib
 import functools
+import mmap
 import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -26,6 +28,7 @@ intrinsic: Any = extending.intrinsic  # Its own types count the context as an ar
 
 # For tests: check every index, and the types that a `hot_kernel` is given. It is many times slower.
 CHECKED = os.environ.get("IVQNLP_CHECKED") == "1"
+_LONG_ROW = 100_000
 _SMALL_ARRAY = 100_000
 # No fastmath. All of it would remove the checks for NaN, and even fused multiply-adds alone made freshly
 # compiled and cached code differ in the last bit.
@@ -141,9 +144,14 @@ overload(replaced, prefer_literal=True, strict=False)(
 
 def zeros(rows: int, columns: int) -> Floats:
     """`np.zeros`, but a small one keeps the GIL: under threads, getting it back takes longer than a solve."""
-    if rows * columns > _SMALL_ARRAY:
-        return np.zeros((rows, columns))
-    return np.ndarray((rows, columns), np.float64, bytearray(8 * rows * columns))
+    if rows * columns <= _SMALL_ARRAY:
+        return np.ndarray((rows, columns), np.float64, bytearray(8 * rows * columns))
+    if columns > _LONG_ROW:
+        # NumPy asks for huge pages, with which a row in use makes its unused neighbours take memory too.
+        with contextlib.suppress(OSError):
+            pages = mmap.mmap(-1, 8 * rows * columns, access=mmap.ACCESS_COPY)
+            return np.ndarray((rows, columns), np.float64, pages)
+    return np.zeros((rows, columns))
 
 
 overload(zeros, strict=False)(lambda rows, columns: lambda rows, columns: np.zeros((rows, columns)))

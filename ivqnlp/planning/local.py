@@ -52,13 +52,13 @@ def local_optimum(engine: Engine, program: Program, guess: Guess, hasty: bool) -
         if not converged:
             return no_solution(program, point, dual_residual)
         passes += 1
+        guess, hasty = guess_from(program, point, WARM_SHARE), False  # This frees the old one for the check.
         if not (
             has_directions
             and passes < directions.MOST_PASSES
             and directions.settle(scaled, stages, point.x, passes)
         ):
             return appraise(program, point, dual_residual)
-        guess, hasty = guess_from(program, point, WARM_SHARE), False
 
 
 @portable

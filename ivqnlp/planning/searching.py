@@ -146,9 +146,7 @@ def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) 
     rules, levels = program.scaled.rules, effort.levels
     if rules.can_sleep:
         program = rebuilt(program, program.way_back, path.modes)
-    point = point_on_path(program, path.steps)
-    _estimate_multipliers(program.stages, path.steps, point)
-    found = local_optimum(engine, program, guess_from(program, point, _POLISH_SHARE), False)
+    found = local_optimum(engine, program, _guess_on(program, path), False)
     if rules.can_sleep and not found.ok and not is_exhausted(engine):
         found = local_optimum(engine, renewed(program), cold_guess(), False)
     if rules.min_kw > 0.0 and effort.penalty == STRICT.penalty:
@@ -161,6 +159,13 @@ def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) 
         return Outcome(local.solution, NO_OBSTACLE, local.warm_started, local.idle_objective, 0.0, levels)
     gain = local.solution.objective - found.objective
     return Outcome(found, NO_OBSTACLE, local.warm_started, local.idle_objective, gain, levels)
+
+
+@portable
+def _guess_on(program: Program, path: Path) -> Guess:
+    point = point_on_path(program, path.steps)
+    _estimate_multipliers(program.stages, path.steps, point)
+    return guess_from(program, point, _POLISH_SHARE)
 
 
 @portable
