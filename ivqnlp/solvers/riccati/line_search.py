@@ -36,9 +36,9 @@ def search(
     """Take the step, and go half way back until it is accepted. Returns its length, or 0 to give up."""
     progress, steps = work.progress, WIDTH * len(work.state)
     length = move = direction.length
-    dual_move, log_change, halvings = direction.dual_length, 0.0, 0
+    dual_move, bounds_move, log_change, halvings = direction.dual_length, direction.bounds_length, 0.0, 0
     while True:
-        trial = advance(model, work, border, move, dual_move)
+        trial = advance(model, work, border, move, dual_move, bounds_move)
         log_change += trial.log_change
         cost_change = length * (direction.cost_slope + 0.5 * length * direction.cost_curvature)
         change = cost_change - progress[MU] * log_change
@@ -61,7 +61,7 @@ def search(
             progress[SETBACKS] += 1
             return (length if progress[SETBACKS] <= TUNING.most_setbacks else 0.0), trial
         length *= 0.5
-        move, dual_move, halvings = -length, 0.0, halvings + 1
+        move, dual_move, bounds_move, halvings = -length, 0.0, 0.0, halvings + 1
 
 
 @inline

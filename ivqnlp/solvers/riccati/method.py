@@ -20,7 +20,7 @@ def iterate(model: Model, work: Workspace, border: Border | None, tol: float, bu
     Numba compiles this once with a border and once without, and drops all of the border from the second.
     """
     progress = work.progress
-    residuals = advance(model, work, border, 0.0, 0.0)
+    residuals = advance(model, work, border, 0.0, 0.0, 0.0)
     last_mu = tol * (TUNING.mu_per_tolerance if border is None else TUNING.linked_mu_per_tolerance)
     for _ in range(budget):
         mu = _next_mu(work, residuals, last_mu)

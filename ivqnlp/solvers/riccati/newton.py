@@ -11,12 +11,13 @@ from ivqnlp.solvers.riccati.stage.fields import Model
 from ivqnlp.solvers.riccati.stage.response import respond
 from ivqnlp.solvers.riccati.sweeps import sweep_back, sweep_forward
 from ivqnlp.solvers.riccati.tuning import TUNING
-from ivqnlp.solvers.riccati.workspace import LAST_LENGTH, MU, Workspace
+from ivqnlp.solvers.riccati.workspace import BOLD, EXACT, LAST_LENGTH, MU, NEGATIVE_PIVOTS, Workspace
 
 
 class Direction(NamedTuple):
-    length: float  # This and the next are the longest steps that keep slacks and multipliers positive.
-    dual_length: float
+    length: float  # This is the longest step that keeps the slacks positive.
+    dual_length: float  # The equations' multipliers go this far, and those of the bounds go the next.
+    bounds_length: float
     cost_slope: float  # The objective has this slope, and this curvature, along the step.
     cost_curvature: float
     barrier_slope: float
@@ -32,9 +33,22 @@ def factorise(model: Model, work: Workspace, border: Border | None) -> float:
     """Returns the largest gradient of the Lagrangian."""
     error = 0.0
     if border is not None:
+        work.progress[EXACT] = work.progress[MU] < TUNING.exact_below_mu and not _convexify(work)
         items.apply_multipliers(border, work.state, 0.0)
         error = items.condense(border, work.progress[MU], model.least_stiffness)
     return max(sweep_back(model, work, _convexify(work)), error)
+
+
+@inline
+def _step_multipliers(model: Model, work: Workspace, border: Border) -> None:
+    """With the rows, the inertia is that of a minimum if they have as many negative pivots as the sweep."""
+    while True:
+        respond(model, work, border.response)
+        in_sweep = work.progress[NEGATIVE_PIVOTS]
+        if covariance.step_multipliers(border, in_sweep == 0) == in_sweep or not work.progress[EXACT]:
+            return
+        work.progress[EXACT] = False
+        sweep_back(model, work, False)
 
 
 @inline
@@ -45,8 +59,7 @@ def direction(model: Model, work: Workspace, border: Border | None) -> Direction
     """
     mu = work.progress[MU]
     if border is not None:
-        respond(model, work, border.response)
-        covariance.step_multipliers(border)
+        _step_multipliers(model, work, border)
         items.apply_multipliers(border, work.state, 1.0)
         sweep_back(model, work, _convexify(work))
     approach, end_step = sweep_forward(model, work)
@@ -60,9 +73,14 @@ def direction(model: Model, work: Workspace, border: Border | None) -> Direction
         max(TUNING.least_boundary_share, 1.0 - TUNING.boundary_per_mu * mu), TUNING.most_boundary_share
     )
     cost_slope += total(approach.cost_slope)
+    length = share / max(largest(approach.primal), share)
+    dual_length = bounds_length = share / max(largest(approach.dual), share)
+    if work.progress[BOLD] or dual_length < TUNING.lagging_duals * length:
+        dual_length, bounds_length = length, 1.0
     return Direction(
-        share / max(largest(approach.primal), share),
-        share / max(largest(approach.dual), share),
+        length,
+        dual_length,
+        bounds_length,
         cost_slope,
         end_curvature * end_step * end_step,
         cost_slope - mu * total(approach.log_slope),

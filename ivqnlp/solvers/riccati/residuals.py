@@ -11,7 +11,7 @@ from ivqnlp.solvers.riccati.border.arrays import Border
 from ivqnlp.solvers.riccati.stage import seam
 from ivqnlp.solvers.riccati.stage.fields import FIRST_SLOT, Model
 from ivqnlp.solvers.riccati.stage.seam import Violations
-from ivqnlp.solvers.riccati.workspace import BOLD, MU, SLOT_FIELDS, Workspace
+from ivqnlp.solvers.riccati.workspace import MU, SLOT_FIELDS, Workspace
 
 
 class Residuals(NamedTuple):
@@ -25,12 +25,11 @@ class Residuals(NamedTuple):
 
 @inner
 def _advance_steps(
-    model: Model, work: Workspace, length: float, dual_length: float
+    model: Model, work: Workspace, length: float, dual_length: float, bounds_length: float
 ) -> tuple[Gaps, Violations]:
     state, mu = work.state, work.progress[MU]
     gaps, violations = barrier.no_gaps(), Violations(splat(0.0), splat(0.0), splat(0.0))
     start = seam.first_start(model)
-    bounds_length = 1.0 if dual_length > 0.0 and work.progress[BOLD] else dual_length
     for block in range(len(state)):
         for first in range(FIRST_SLOT, state.shape[1], SLOT_FIELDS):
             gaps = barrier.move(gaps, state, block, first, mu, length, bounds_length)
@@ -41,14 +40,19 @@ def _advance_steps(
 
 @inline
 def advance(
-    model: Model, work: Workspace, border: Border | None, length: float, dual_length: float
+    model: Model,
+    work: Workspace,
+    border: Border | None,
+    length: float,
+    dual_length: float,
+    bounds_length: float,
 ) -> Residuals:
     """Go along the Newton step, or back if `length` is negative."""
-    gaps, violations = _advance_steps(model, work, length, dual_length)
+    gaps, violations = _advance_steps(model, work, length, dual_length, bounds_length)
     blocks = len(work.state) * ((work.state.shape[1] - FIRST_SLOT) // SLOT_FIELDS)
     infeasibility, worst = total(violations.total), largest(violations.worst)
     if border is not None:
-        gaps = items.move(gaps, border, work.progress[MU], length, dual_length)
+        gaps = items.move(gaps, border, work.progress[MU], length, dual_length, bounds_length)
         rows_total, rows_worst = items.evaluate(border, work.state)
         blocks, infeasibility, worst = (
             blocks + len(border.items),

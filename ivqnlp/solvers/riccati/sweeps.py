@@ -22,10 +22,11 @@ def sweep_back(model: Model, work: Workspace, convexify: bool) -> float:
     The KKT matrix has the inertia of a minimum exactly if every pivot is positive. So inertia is corrected
     in the one step where it is wrong, with no second sweep. `convexify` goes further, and leaves out all
     negative curvature: a pivot that it brings near zero makes the whole Newton step useless.
+    Links may make up for a negative pivot, so while EXACT is set those are only counted.
     """
     gains, mu, damping = work.gains, work.progress[w.MU], work.progress[w.DAMPING]
     pull_ahead, curvature = seam.end_cost(model, work)
-    slope, worst = 0.0, splat(0.0)
+    slope, worst, work.progress[w.NEGATIVE_PIVOTS] = 0.0, splat(0.0), 0.0
     for block in range(len(gains) - 1, -1, -1):
         stage = seam.condense(model, work, block, mu, damping, convexify, pull_ahead)
         pull_ahead, worst = stage.pull_on_start, larger(stage.error, worst)
@@ -37,8 +38,12 @@ def sweep_back(model: Model, work: Workspace, convexify: bool) -> float:
             curvature += lane(stage.end.stiffness, n)
             slope += lane(stage.end.force, n)
             curvature = curvature if curvature > least else least
-            if q.pp + b * b * curvature < TUNING.least_pivot:
-                q, curvature = mend_inertia(q, curvature, b)
+            pivot = q.pp + b * b * curvature
+            if pivot < TUNING.least_pivot:
+                if work.progress[w.EXACT] and pivot < -TUNING.least_pivot:
+                    work.progress[w.NEGATIVE_PIVOTS] += 1
+                else:
+                    q, curvature = mend_inertia(q, curvature, b)
             q = with_spring(q, curvature, slope + curvature * lane(stage.shift, n), lane(stage.a, n), b)
             gains[block, w.PER_PIVOT, n] = inverse = 1.0 / q.pp
             gains[block, w.FEEDBACK, n], gains[block, w.FEEDFORWARD, n] = -q.sp * inverse, -q.p * inverse

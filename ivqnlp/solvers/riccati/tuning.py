@@ -41,8 +41,11 @@ class Tuning(NamedTuple):
     most_boundary_share: float = 0.9999
     # No multiplier is lowered past the value that makes its gap this share of μ.
     least_gap: float = 0.1
-    # In a warm start with more steps, each bound's multiplier takes its whole step, down to `least_gap`.
-    # Then all bounds that block the move stiffen at once. From a cold start that finds worse optima.
+    # Multipliers that can go only this share of the variables' step fall behind, and the steps then cycle.
+    # So the bounds' multipliers take their whole step instead, down to `least_gap`.
+    lagging_duals: float = 0.5
+    # A warm start with more steps always does that, so that all bounds that block the move stiffen at once.
+    # From a cold start it finds worse optima.
     bold_steps: int = 500
     # Far beyond the limits, a deeper discharge can give less energy. So the balance's slope in the end SOC
     # counts as at least this share of its usual size, and is never 0.
@@ -94,6 +97,9 @@ class Tuning(NamedTuple):
     # That stiffness slows the drift of a variable that costs nothing towards the middle of its bounds. With
     # this smaller final μ, the barrier's push on it is within the tolerance before it gets there.
     linked_mu_per_tolerance: float = 0.02
+    # Below this μ, a pivot of the sweep is mended only if the rows do not make up for it. A mended step
+    # converges slowly, but earlier on the check would mostly fail, and cost a second sweep.
+    exact_below_mu: float = 1e-5
     # The filter subtracts variances of up to 1 / link_stiffness. A row's own is raised by this, which covers
     # their rounding, and makes a row that repeats another harmless.
     least_row_variance: float = 1e-9

@@ -18,7 +18,7 @@ GAIN_FIELDS = SLOPE_AHEAD + 1
 
 # Entries of `progress`, which lets a solve pause between iterations.
 MU, ITERATIONS, LAST_LENGTH, PRIMAL_ERROR, DUAL_ERROR, DAMPING, BOLD = range(7)
-BARRIER, SETBACKS, PARDONS, FILTER_LENGTH, FILTER = range(BOLD + 1, BOLD + 6)
+EXACT, NEGATIVE_PIVOTS, BARRIER, SETBACKS, PARDONS, FILTER_LENGTH, FILTER = range(BOLD + 1, BOLD + 8)
 FILTER_SIZE = 32  # From FILTER on, there are so many pairs of violation and barrier objective.
 PROGRESS_ENTRIES = FILTER + 2 * FILTER_SIZE
 

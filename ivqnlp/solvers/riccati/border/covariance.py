@@ -5,6 +5,8 @@ their slacks' compliances. K⁻¹ is the covariance of a process that the sweep 
 is a noisy observation of it. So the filter is a Cholesky factorisation of that dense matrix, in linear time.
 """
 
+import math
+
 from numba import uintp
 
 from ivqnlp._support.arrays import Floats
@@ -120,10 +122,13 @@ def _forget(registers: Floats, register: int) -> None:
 
 
 @inline
-def _observe(border: Border, register: int, item: int, kept: int) -> None:
-    """Condition on the linearised row: its sum's step plus its residual is its slack's step."""
+def _observe(border: Border, register: int, item: int, kept: int, least_variance: float) -> bool:
+    """Condition on the linearised row: its sum's step plus its residual is its slack's step.
+
+    Returns whether the row's pivot is negative.
+    """
     registers, items = border.registers, border.items
-    variance = max(_one(registers, COVARIANCE + register, register), 0.0) + read(
+    variance = max(_one(registers, COVARIANCE + register, register), least_variance) + read(
         items, item + WIDTH * b.VARIANCE
     )
     per_variance = 1.0 / (variance + TUNING.least_row_variance)
@@ -147,16 +152,21 @@ def _observe(border: Border, register: int, item: int, kept: int) -> None:
                 put(registers, COVARIANCE + i, chunk, row * others)
     for chunk in range(registers.shape[1]):
         put(registers, COVARIANCE + register, chunk, 0.0)
+    return per_variance < 0.0
 
 
 @inner
-def step_multipliers(border: Border) -> None:
-    """Leave the step in each row's Y_STEP."""
+def step_multipliers(border: Border, is_definite: bool) -> int:
+    """Leave the step in each row's Y_STEP, and return the number of negative pivots.
+
+    Where the sweep had none, a negative variance is only rounding.
+    """
+    least_variance = 0.0 if is_definite else -math.inf
     registers, items, operations = border.registers, border.items, border.operations
     for row in range(len(registers)):
         for chunk in range(registers.shape[1]):
             put(registers, row, chunk, 0.0)
-    kept = step = 0
+    kept = step = negatives = 0
     for n in range(len(operations)):
         kind, register, operand = (
             operations[uintp(n), b.KIND],
@@ -172,7 +182,7 @@ def step_multipliers(border: Border) -> None:
         elif kind == b.ADD:
             _add(registers, register, operand, border.weights[uintp(n)])
         elif kind == b.OBSERVE:
-            _observe(border, register, operand, kept)
+            negatives += _observe(border, register, operand, kept, least_variance)
             kept += 1
         elif kind == b.BIRTH:
             chunk, own = register >> 2, _only(register, register >> 2)
@@ -186,6 +196,7 @@ def step_multipliers(border: Border) -> None:
         else:
             _forget(registers, register)
     _go_back(border, kept)
+    return negatives
 
 
 @inline

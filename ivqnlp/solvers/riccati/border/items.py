@@ -79,10 +79,12 @@ def expand(so_far: Approach, border: Border, state: Floats, mu: float) -> tuple[
 
 
 @inner
-def move(gaps: Gaps, border: Border, mu: float, length: float, dual_length: float) -> Gaps:
+def move(
+    gaps: Gaps, border: Border, mu: float, length: float, dual_length: float, bounds_length: float
+) -> Gaps:
     items = border.items
     for block in range(len(items)):
-        gaps = barrier.kept_in_range(barrier.move(gaps, items, block, 0, mu, length, dual_length))
+        gaps = barrier.kept_in_range(barrier.move(gaps, items, block, 0, mu, length, bounds_length))
         put(items, block, Y, get(items, block, Y) + dual_length * get(items, block, Y_STEP))
     return gaps
 
