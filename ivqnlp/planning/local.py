@@ -52,7 +52,8 @@ def local_optimum(engine: Engine, program: Program, guess: Guess, hasty: bool) -
         if not converged:
             return no_solution(program, point, dual_residual)
         passes += 1
-        guess, hasty = guess_from(program, point, WARM_SHARE), False  # This frees the old one for the check.
+        # Replacing the guess now frees the old one before `appraise` allocates.
+        guess, hasty = guess_from(program, point, WARM_SHARE), False
         if not (
             has_directions
             and passes < directions.MOST_PASSES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ivqnlp.model.series import STEP_H
+from ivqnlp.model.series import BUY_PRICE, SELL_PRICE, SERIES, STEP_H
 from ivqnlp.planning.local import WARM_SHARE, guess_from, point_on_path
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Iterate
@@ -13,22 +13,30 @@ from ivqnlp.program.start import Guess
 # Where a fill of the battery takes many more steps than this, a step moves too little for the grid to see.
 _STEPS_PER_FILL = 400
 _FEWEST_MERGED = 3
+_MOST_BLURRED = 0.25  # A price may change within at most this share of the long steps.
+_TIGHTEST: dict[str, np.ufunc] = {"lowest": np.minimum, "ceiling": np.minimum, "floor": np.maximum}
 
 
 def steps_to_merge(program: Program) -> int:
-    """This is 1 for a program whose own steps suit the search."""
+    """This is 1 where the program's own steps suit the search, or longer ones would blur its prices."""
     merged = round(program.stages.given[ix.RATE].min() / _STEPS_PER_FILL)
-    return merged if merged >= _FEWEST_MERGED and not program.recovery_steps else 1
+    if merged < _FEWEST_MERGED or program.recovery_steps:
+        return 1
+    price_changes = np.diff(program.series[[BUY_PRICE, SELL_PRICE]]).any(axis=0)
+    return merged if price_changes.mean() * merged <= _MOST_BLURRED else 1
 
 
 def coarsened(program: Program, merged: int) -> Program:
-    """Every series is averaged. That may ease a limit, which does a guess no harm."""
-    series = program.series
-    firsts = np.arange(0, series.shape[1], merged)
-    step_h = np.add.reduceat(series[STEP_H], firsts)
-    means = np.add.reduceat(series * series[STEP_H], firsts, axis=1) / step_h
-    means[STEP_H] = step_h
-    return new_program(program.scaled, means, program.request, None, program.way_back, program.modes)
+    """Each long step has the tightest of its limits, and the mean of every other series."""
+    series, step_h = program.series, program.series[STEP_H]
+    firsts = np.arange(0, len(step_h), merged)
+    long_h = np.add.reduceat(step_h, firsts)
+    longer = np.add.reduceat(series * step_h, firsts, axis=1) / long_h
+    longer[STEP_H] = long_h
+    for row, kind in enumerate(SERIES[: len(series)]):
+        if kind.resampling in _TIGHTEST:
+            longer[row] = _TIGHTEST[kind.resampling].reduceat(series[row], firsts)
+    return new_program(program.scaled, longer, program.request, None, program.way_back, program.modes)
 
 
 def refined(coarse: Solution, program: Program, merged: int) -> Guess:

@@ -45,8 +45,13 @@ def _has_ties(found: Solution) -> bool:
 
 
 @portable
-def preferred(engine: Engine, first: Solution, idle_objective: float, may_cost: float) -> Solution:
-    """Store free energy early, export before curtailing, and then drop trickles. Never do worse than idle."""
+def preferred(
+    engine: Engine, first: Solution, idle_objective: float, may_cost: float, mean_step_h: float
+) -> Solution:
+    """Store free energy early, export before curtailing, and then drop trickles. Never do worse than idle.
+
+    `mean_step_h` is that of the whole horizon, by which the costs are scaled.
+    """
     scaled, best, has_ties = first.program.scaled, first, _has_ties(first)
     flattered, most = rounding_gain(scaled, first.program.series, first.table), first.objective + may_cost
     for attempt in range(0 if has_ties else len(_WEIGHTS), len(_WEIGHTS) + 1):
@@ -58,7 +63,7 @@ def preferred(engine: Engine, first: Solution, idle_objective: float, may_cost: 
             changed = _stop_trickles(scaled, program.stages, program.series, best.table, flattered > 0.0)
         else:
             changed = has_ties and _weigh_ties(
-                scaled, program.stages, program.series, first.table, _WEIGHTS[attempt]
+                scaled, program.stages, program.series, first.table, _WEIGHTS[attempt], mean_step_h
             )
             has_ties = changed
         if changed:
@@ -89,15 +94,16 @@ def allowance(scaled: ScaledSite, series: Floats) -> float:
 
 
 @hot_kernel
-def _weigh_ties(scaled: ScaledSite, stages: Stages, series: Floats, table: Floats, weight: float) -> bool:
+def _weigh_ties(
+    scaled: ScaledSite, stages: Stages, series: Floats, table: Floats, weight: float, mean_step_h: float
+) -> bool:
     """Add the preference to the costs. Returns whether the plan in `table` has anything to gain from it."""
-    steps, least_kw, hours = series.shape[1], NOTICEABLE * scaled.power_kw, series[STEP_H].sum()
-    typical_price = stages.money * steps / (scaled.power_kw * hours)
+    least_kw, typical_price = NOTICEABLE * scaled.power_kw, stages.money / (scaled.power_kw * mean_step_h)
     # Energy is free where one more kWh in the battery saves no more than the wear of putting it there.
     free_up_to = 1.5 * scaled.rules.wear_price + _WEIGHTS[0] * typical_price
     can_gain = charges = discharges = False
-    for k in range(steps):
-        length = weight * series[STEP_H, k] * steps / hours
+    for k in range(series.shape[1]):
+        length = weight * series[STEP_H, k] / mean_step_h
         if is_wasteful(scaled, series, table, k):
             if abs(table[outputs.MARGINAL_VALUE, k]) <= free_up_to:
                 stages.cost[ix.SOC, k] -= length * stages.given[ix.RATE, k]

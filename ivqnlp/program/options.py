@@ -15,7 +15,7 @@ from ivqnlp.program.index import Stages
 from ivqnlp.program.stages import fill_buses, survey
 from ivqnlp.program.tolerances import RELAXATION
 
-_HAIR = 1e-12  # The SOC's two bounds stay this far apart, as no solver has a case for a fixed SOC.
+HAIR = 1e-12  # The SOC's two bounds stay this far apart, as no solver has a case for a fixed SOC.
 
 
 @portable
@@ -107,4 +107,4 @@ def bound_soc_by_step(
 def raise_floor(stages: Stages, k: int, soc: float) -> None:
     """Let step k end no lower than `soc`."""
     floor, ceiling = max(stages.lower[ix.SOC, k], soc), stages.upper[ix.SOC, k]
-    stages.lower[ix.SOC, k] = ceiling - _HAIR if abs(floor - ceiling) < RELAXATION else floor
+    stages.lower[ix.SOC, k] = ceiling - HAIR if abs(floor - ceiling) < RELAXATION else floor

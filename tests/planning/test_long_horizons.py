@@ -6,6 +6,8 @@ from pytest import approx
 
 import ivqnlp as iv
 from ivqnlp.planning import piecewise, searching, strategy
+from ivqnlp.planning.longer_steps import steps_to_merge
+from ivqnlp.program.task import new_task
 from tests.sites import SOLVERS, home_day, imbalance_kw, leaf_site
 
 
@@ -36,6 +38,20 @@ def test_pieces_break_ties_as_one_solve_does_and_share_one_allowance(solver, mon
     assert in_pieces.cost == approx(in_pieces.import_kw @ forecast.buy_price, abs=1e-9)
     assert in_pieces.stats.variables == untidy.stats.variables
     assert abs(imbalance_kw(in_pieces)).max() < 1e-5
+
+
+def test_a_tie_that_lasts_for_months_is_not_cut():
+    forecast = iv.Forecast(1.0, np.full(2100, 0.3), 0.0, pv_kw=3.0)
+    plan = iv.solve(leaf_site(), forecast, initial_soc=0.1, end=iv.EndValue(0.1), solver="riccati")
+    assert plan.soc[24] == approx(plan.soc[-1], abs=0.02)
+
+
+def test_prices_that_change_in_every_step_are_not_averaged():
+    def merged(price):
+        forecast = iv.Forecast(1 / 3600, price, price)
+        return steps_to_merge(new_task(leaf_site(), forecast, 0.5, iv.EndCyclic(), "ivq", "safe").program)
+
+    assert (merged(np.resize([0.1, -0.1], 900)), merged(np.repeat([0.1, -0.1], 450))) == (1, 9)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

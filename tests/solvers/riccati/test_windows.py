@@ -36,7 +36,8 @@ def kkt_residual(program, point):
     rows = problem.constraints(x)
     stationarity = problem.gradient(x) + jacobian.T @ y - z_lower + z_upper
     gaps = np.r_[z_lower * (x - problem.lb), z_upper * (problem.ub - x)]
-    return max(abs(stationarity).max(), (problem.cl - rows).max(), (rows - problem.cu).max(), gaps.max())
+    beyond = np.r_[problem.cl - rows, rows - problem.cu, problem.lb - x, x - problem.ub, -z_lower, -z_upper]
+    return max(abs(stationarity).max(), beyond.max(), gaps.max())
 
 
 @pytest.fixture
@@ -62,6 +63,18 @@ def test_the_joined_point_is_a_kkt_point_of_the_whole(step_h, offset, lengths):
     assert (max(lengths) < 700) == (step_h == 0.25)  # Two hours are too short an overlap to forget in.
 
 
+@pytest.mark.parametrize("offset", [0.03, 0.15], ids=["negative prices", "one optimum"])
+def test_seams_are_mended_where_they_are_and_nowhere_else(offset, lengths, monkeypatch):
+    monkeypatch.setattr(windows, "_FILLS_PER_OVERLAP", 0)
+    monkeypatch.setattr(windows, "_SHORTEST_OVERLAP", 28)
+    monkeypatch.setattr(windows, "_GROWTH", 2)
+    program = program_of(leaf_site(), spot(6000, 0.25, offset))
+    found = windows.run_in_windows(program, COLD, 1e-8, 400, math.inf)
+    mending = [length for length in lengths if length > 200]
+    assert len(mending) > 1 and sum(mending) < 6000
+    assert found.outcome == method.CONVERGED and kkt_residual(program, found.point) < 1e-6
+
+
 def test_a_store_that_never_forgets_ends_as_one_window(lengths):
     program = program_of(leaf_site(), spot(3000, 0.25, 0.15, max_charge_kw=0.02, max_discharge_kw=0.02))
     found = windows.run_in_windows(program, COLD, 1e-8, 400, math.inf)
@@ -74,7 +87,7 @@ def test_a_window_that_cannot_reach_a_distant_floor_does_not_fail_the_plan(lengt
     floors[1300] = 0.99
     forecast = spot(2000, 0.25, 0.03, min_soc=floors, max_charge_kw=0.02)
     plan = iv.solve(ideal_site(), forecast, initial_soc=0.4, solver="riccati", search="local")
-    assert plan.stats.solver == "riccati" and lengths[0] < lengths[-1] == 2000
+    assert plan.stats.solver == "riccati" and lengths[0] < 2000 and 2000 in lengths
     assert plan.soc[1301] == approx(0.99, abs=1e-6)
 
 
