@@ -50,6 +50,8 @@ class Tuning(NamedTuple):
     # Far beyond the limits, a deeper discharge can give less energy. So the balance's slope in the end SOC
     # counts as at least this share of its usual size, and is never 0.
     least_balance_slope: float = 0.01
+    # The curvature that keeps the converter from leaping across a corner fades within this power of no load.
+    corner_power: float = 0.005
     # A bus on which nothing can give way still has this compliance, so that nothing divides by 0.
     least_compliance: float = 1e-14
     # A fixed variable is one whose bounds are this close.
@@ -85,10 +87,6 @@ class Tuning(NamedTuple):
     first_damping: float = 100.0
     # It rises by this factor, and falls by it after a full step.
     damping_factor: float = 10.0
-    # While it is above this times μ, the converter is kept from leaping across a corner in its loss.
-    corner_damping: float = 0.5
-    # That added curvature fades within this power of no load.
-    corner_power: float = 0.005
 
     # With links.
     # The rows' multipliers act on the steps as prices, so their rounding moves a variable by its compliance

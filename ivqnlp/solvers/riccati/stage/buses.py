@@ -9,7 +9,7 @@ The signs are those of `physics.buses.surplus`. A test holds the two together, t
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import inline
-from ivqnlp._support.lanes import Lanes, get, larger, put, splat
+from ivqnlp._support.lanes import Lanes, get, larger, put, smaller, splat
 from ivqnlp.physics.buses import pv_by_bus
 from ivqnlp.program import index as ix
 from ivqnlp.program.equations import DC_CURVATURE, DC_SLOPE
@@ -24,13 +24,16 @@ from ivqnlp.solvers.riccati.stage.fields import (
     DC_OFFSET,
     IN_GAIN,
     IN_OFFSET,
+    LAST_CONVERTER,
     Y_STEP,
     Model,
     Y,
     slot_fields,
 )
 from ivqnlp.solvers.riccati.tuning import TUNING
-from ivqnlp.solvers.riccati.workspace import COST, DAMPING, MU, STEP, Workspace, X
+from ivqnlp.solvers.riccati.workspace import COST, DAMPING, ITERATIONS, STEP, Workspace, X
+
+_HUGE = 1e30
 
 
 @inline
@@ -53,14 +56,16 @@ def converter_stiffness(own: Lanes, model: Model, work: Workspace, block: int) -
     not matter, and on the way there it only blows the steps up. So negative curvature is left out.
 
     A loss with a corner at no load has no curvature beside it, so Newton's steps leap to and fro across it.
-    While steps are damped, the curvature is therefore at least that of a parabola with the same slope.
+    After such a leap, the curvature is therefore at least that of a parabola with the same slope.
     """
-    curvature, damping = larger(get(work.scratch, block, DC_CURVATURE), 0.0), work.progress[DAMPING]
-    if damping > TUNING.corner_damping * work.progress[MU]:
+    scratch, curvature = work.scratch, larger(get(work.scratch, block, DC_CURVATURE), 0.0)
+    if work.progress[ITERATIONS] > 0:
         power = get(work.state, block, slot_fields(model.stages, ix.CONVERTER) + X)
-        cost_slope = -get(work.state, block, Y + ix.DC_BALANCE) * (get(work.scratch, block, DC_SLOPE) - 1.0)
-        curvature = larger(cost_slope * power / (power * power + TUNING.corner_power**2), curvature)
-    return own + damping + curvature
+        cost_slope = -get(work.state, block, Y + ix.DC_BALANCE) * (get(scratch, block, DC_SLOPE) - 1.0)
+        parabola = cost_slope * power / (power * power + TUNING.corner_power**2)
+        if_leapt = -_HUGE * power * get(scratch, block, LAST_CONVERTER)  # Otherwise this is negative.
+        curvature = larger(smaller(parabola, if_leapt), curvature)
+    return own + work.progress[DAMPING] + curvature
 
 
 @inline
@@ -177,6 +182,7 @@ def expand(
     put(state, block, Y_STEP + ix.DC_BALANCE, on_dc)
     put(state, block, Y_STEP + ix.AC_BALANCE, on_ac)
 
+    put(scratch, block, LAST_CONVERTER, get(state, block, slot_fields(stages, ix.CONVERTER) + X))
     converter = get(scratch, block, CONVERTER_GAIN) * power + get(scratch, block, CONVERTER_OFFSET)
     so_far = with_step(so_far, state, block, slot_fields(stages, ix.POWER_OUT), power_out, mu)
     so_far = with_step(so_far, state, block, slot_fields(stages, ix.CONVERTER), converter, mu)

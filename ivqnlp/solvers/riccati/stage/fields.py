@@ -19,7 +19,10 @@ FIRST_SLOT = Y_STEP + ix.ROWS
 # `scratch` begins with the terms of the equations. Then come straight lines, as slope and offset: the steps
 # in the two buses' multipliers and in CONVERTER by the step in battery power, and that in POWER_IN by dp.
 DC_GAIN, DC_OFFSET, AC_GAIN, AC_OFFSET, CONVERTER_GAIN, CONVERTER_OFFSET = range(TERMS, TERMS + 6)
-IN_GAIN, IN_OFFSET, PER_END, SCRATCH_FIELDS = range(CONVERTER_OFFSET + 1, CONVERTER_OFFSET + 5)
+IN_GAIN, IN_OFFSET, PER_END = range(CONVERTER_OFFSET + 1, CONVERTER_OFFSET + 4)
+LAST_CONVERTER, SCRATCH_FIELDS = range(
+    PER_END + 1, PER_END + 3
+)  # CONVERTER had this value before its last step.
 
 
 class Model(NamedTuple):
