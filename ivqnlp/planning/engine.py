@@ -19,7 +19,7 @@ from ivqnlp.program.program import Program, empty_point
 from ivqnlp.program.start import Guess, start_from
 from ivqnlp.solvers.grid.cell_table import CellTable, tabulate
 from ivqnlp.solvers.ipopt.driver import ipopt_installed, solve_ipopt
-from ivqnlp.solvers.ipopt.problem import SparseProblem, flatten, unflatten
+from ivqnlp.solvers.ipopt.problem import SparseProblem, flatten, nonzeros, unflatten
 from ivqnlp.solvers.riccati import method
 from ivqnlp.solvers.riccati.driver import OUT_OF_TIME, most_iterations, run_riccati, without_pause
 from ivqnlp.solvers.riccati.windows import run_in_windows, suits_windows
@@ -94,10 +94,15 @@ def run_out_of_time(engine: Engine) -> None:
     engine.status, engine.advice = Status.TIME_LIMIT, ""
 
 
-@in_kernels(lambda engine, program: program.series.shape[1] > _SHORT_HORIZON)
+@portable
+def _is_dear_to_fail(program: Program) -> bool:
+    return program.series.shape[1] > _SHORT_HORIZON or program.scaled.rules.has_links
+
+
+@in_kernels(lambda engine, program: _is_dear_to_fail(program))
 def looks_first(engine: Engine, program: Program) -> bool:
     """Whether to look for an obstacle before the first attempt, and not only after it has failed."""
-    return engine.solver == "ipopt" or engine.expects_obstacle or program.series.shape[1] > _SHORT_HORIZON
+    return engine.solver == "ipopt" or engine.expects_obstacle or _is_dear_to_fail(program)
 
 
 @in_kernels(lambda engine: False)
@@ -167,11 +172,7 @@ def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
     began, settings, is_warm = perf_counter(), engine.settings, guess.share > _LEAST_SHARE_WITH_DUALS
     problem, point = SparseProblem(program), point_at(program, guess)
     x0, duals = flatten(problem, point, float(is_warm))
-    engine.size = (
-        problem.n,
-        problem.m,
-        len(problem.jacobianstructure()[0]) + len(problem.hessianstructure()[0]),
-    )
+    engine.size = problem.n, problem.m, nonzeros(problem)
     spend(engine, "assembly", began)
     remaining_s = engine.deadline - perf_counter()
     if remaining_s <= 0.0:

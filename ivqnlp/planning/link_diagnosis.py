@@ -9,16 +9,17 @@ import numpy as np
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InfeasibleError
 from ivqnlp.feasibility.diagnosis import when
+from ivqnlp.feasibility.idle import idle_path
 from ivqnlp.model.end import EndValue
 from ivqnlp.model.site import link_names
 from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.combined import review
 from ivqnlp.planning.engine import Engine, hand_over, is_exhausted
-from ivqnlp.planning.local import least_power_choices, local_optimum
+from ivqnlp.planning.local import least_power_choices, local_optimum, point_on_path
 from ivqnlp.planning.mode_reach import reachable_pieces
 from ivqnlp.program.program import ALWAYS_ON, Program, new_program, rebuilt, without_costs
 from ivqnlp.program.recovery import WayBack
-from ivqnlp.program.solution import course_of
+from ivqnlp.program.solution import appraise, course_of
 from ivqnlp.program.start import COLD
 from ivqnlp.program.task import Task, new_task
 
@@ -37,6 +38,15 @@ def may_hide_obstacle(task: Task) -> bool:
 
 def _can_break_a_link(task: Task) -> bool:
     return task.program.links is not None and not t.HARD_LINKS.keys().isdisjoint(link_names(task.site))
+
+
+def may_be_impossible(task: Task) -> bool:
+    """Whether a link could rule out every plan: there is a hard one, and an idle battery breaks some limit."""
+    if not _can_break_a_link(task):
+        return False
+    program = task.program
+    idle = point_on_path(program, idle_path(program.scaled, program.series, program.stages))
+    return not appraise(program, idle, 0.0).ok
 
 
 def hidden_obstacle(task: Task, engine: Engine, steps: int | None) -> InfeasibleError | None:

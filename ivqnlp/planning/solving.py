@@ -18,13 +18,13 @@ from ivqnlp.model.plausibility import warn_of_units
 from ivqnlp.model.site import Site
 from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.of_site import first_memory, with_measured
-from ivqnlp.planning.engine import Engine, hand_over
-from ivqnlp.planning.link_diagnosis import hidden_obstacle, may_hide_obstacle
+from ivqnlp.planning.engine import Engine, for_a_part, hand_over, is_exhausted
+from ivqnlp.planning.link_diagnosis import hidden_obstacle, may_be_impossible, may_hide_obstacle
 from ivqnlp.planning.local import WARM_SHARE, Outcome, guess_from
 from ivqnlp.planning.notes import cycle_values, plan_notes, warn_of_unused
 from ivqnlp.planning.packed_guess import unpacked
 from ivqnlp.planning.plan import Plan, Stats, assembled
-from ivqnlp.planning.settings import checked_settings
+from ivqnlp.planning.settings import LOCAL, checked_settings
 from ivqnlp.planning.strategy import best_outcome
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs
@@ -132,11 +132,15 @@ def plan_task(
 
     To find which link is at fault takes many solves, so a caller that learns it otherwise can leave that out.
     """
-    # Ipopt is slow to give up, so with links it takes over only once they are known not to be at fault.
-    engine.may_hand_over = not may_hide_obstacle(task)
-    outcome, error = best_outcome(engine, task.program, guess), None
-    if not outcome.solution.ok:
-        outcome, error = _after_failure(task, engine, outcome, examines_links)
+    # Ipopt is slow to give up, so with links it starts or takes over only once they are known not to be at
+    # fault.
+    engine.may_hand_over, error = not may_hide_obstacle(task), None
+    if engine.solver == "ipopt" and examines_links and may_be_impossible(task):
+        outcome, error = _scouted(task, engine)
+    if error is None:
+        outcome = best_outcome(engine, task.program, guess)
+        if not outcome.solution.ok:
+            outcome, error = _after_failure(task, engine, outcome, examines_links)
     if error is None:
         plan = new_plan(
             task,
@@ -151,21 +155,38 @@ def plan_task(
     return plan, error
 
 
+def _scouted(task: Task, engine: Engine) -> tuple[Outcome, SolveError | None]:
+    """Let Riccati try. Only a verdict of infeasible counts."""
+    scout = for_a_part(engine)
+    scout.solver, scout.search = "riccati", LOCAL
+    outcome = best_outcome(scout, renewed(task.program), COLD)
+    error = None if outcome.solution.ok else _cause(task, scout, outcome, True)
+    if error is not None:
+        engine.status = Status.INFEASIBLE
+    return outcome, error
+
+
+def _cause(task: Task, engine: Engine, outcome: Outcome, examines_links: bool) -> InfeasibleError | None:
+    error = None if outcome.obstacle.step < 0 else explain(task, outcome.obstacle)
+    if not (examines_links and may_hide_obstacle(task)) or engine.status is Status.TIME_LIMIT:
+        return error
+    verdict = engine.status, engine.message, engine.advice
+    steps = None if error is None else len(task.forecast) if error.limit == "end" else error.step
+    error = hidden_obstacle(task, engine, steps) or error
+    engine.status, engine.message, engine.advice = verdict
+    return error
+
+
 def _after_failure(
     task: Task, engine: Engine, outcome: Outcome, examines_links: bool
 ) -> tuple[Outcome, SolveError | None]:
     """Find the cause, and leave the plan's status in `engine`. Ipopt may yet find a plan."""
-    error: InfeasibleError | None = None if outcome.obstacle.step < 0 else explain(task, outcome.obstacle)
-    if examines_links and may_hide_obstacle(task) and engine.status is not Status.TIME_LIMIT:
-        verdict = engine.status, engine.message, engine.advice
-        steps = None if error is None else len(task.forecast) if error.limit == "end" else error.step
-        error = hidden_obstacle(task, engine, steps) or error
-        engine.status, engine.message, engine.advice = verdict
-        engine.may_hand_over = True
-        if error is None and hand_over(engine):
-            outcome = best_outcome(engine, renewed(task.program), COLD)
-            if outcome.solution.ok:
-                return outcome, None
+    error = _cause(task, engine, outcome, examines_links)
+    engine.may_hand_over = examines_links and not is_exhausted(engine)
+    if error is None and may_hide_obstacle(task) and hand_over(engine):
+        outcome = best_outcome(engine, renewed(task.program), COLD)
+        if outcome.solution.ok:
+            return outcome, None
     if error is not None:
         engine.status = Status.INFEASIBLE
         return outcome, error

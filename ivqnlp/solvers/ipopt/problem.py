@@ -120,6 +120,12 @@ class SparseProblem:
         return values
 
 
+def nonzeros(problem: SparseProblem) -> int:
+    """In the Jacobian and the Hessian's lower triangle."""
+    of_links = 0 if problem._links is None else len(problem._links.rows)
+    return len(problem._structure.jacobian.rows) + len(problem._structure.hessian.rows) + of_links
+
+
 def flatten(problem: SparseProblem, point: Iterate, share: float) -> tuple[Floats, Duals]:
     """A point as Ipopt's x and multipliers. `share` says how much of it is an earlier solution."""
     variables, rows = problem._structure.variables, problem._structure.rows
