@@ -41,7 +41,7 @@ def _can_break_a_link(task: Task) -> bool:
 
 
 def may_be_impossible(task: Task) -> bool:
-    """Whether a link could rule out every plan: there is a hard one, and an idle battery breaks some limit."""
+    """Whether there is a hard link, and even an idle battery breaks some limit."""
     if not _can_break_a_link(task):
         return False
     program = task.program

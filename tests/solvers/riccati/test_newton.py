@@ -12,7 +12,7 @@ from ivqnlp.solvers.riccati import driver
 from ivqnlp.solvers.riccati import workspace as w
 from ivqnlp.solvers.riccati.border import arrays as border_field
 from ivqnlp.solvers.riccati.border.setup import load_border
-from ivqnlp.solvers.riccati.stage.fields import FIRST_SLOT, Y_STEP, Y
+from ivqnlp.solvers.riccati.stage.fields import FIRST_SLOT, LAST_CONVERTER, Y_STEP, Y
 from ivqnlp.solvers.riccati.stage.transfer import load
 from ivqnlp.solvers.riccati.tuning import TUNING
 from tests.sites import home_day, leaf_site
@@ -95,6 +95,9 @@ def test_a_step_solves_the_dense_newton_equations(case):
 
     def iterate():
         work.progress[w.LAST_LENGTH] = 1.0  # After a short step, the Hessian would be made convex.
+        work.scratch[:, LAST_CONVERTER] = (
+            0.0  # After a leap across no load, the converter would be stiffened.
+        )
         if border is None:
             driver._iterate_plain(scaled, stages, work, 1e-8, 1)
         else:
