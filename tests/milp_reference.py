@@ -79,9 +79,8 @@ def exact_objective(site, forecast, soc, end_soc=None):
     cost = h * (forecast.buy_price @ bought - forecast.sell_price @ sold)
     cost += h * site.battery.wear_cost_per_kwh * (out + into).sum(axis=0)
     times = pd.date_range(forecast.start or "2024-01-01", periods=n, freq=pd.Timedelta(hours=h))
-    since_midnight_h = times[0].hour + times[0].minute / 60 + h * np.arange(n)
     if site.trading_block_h:
-        model.require(np.diff(net, axis=0)[np.diff(since_midnight_h // site.trading_block_h) == 0], 0, 0)
+        model.require(np.diff(net, axis=0)[np.diff(_periods(times, site.trading_block_h)) == 0], 0, 0)
     if site.ramp_kw_per_min:
         model.require(np.diff(ac, axis=0), -60 * h * site.ramp_kw_per_min, 60 * h * site.ramp_kw_per_min)
     if site.battery.max_cycles_per_day:
@@ -89,8 +88,15 @@ def exact_objective(site, forecast, soc, end_soc=None):
             moved = h * (out + into)[times.date == day].sum(axis=0)
             model.require(moved, upper=2 * KWH * site.battery.max_cycles_per_day)
     for charge in demand_charges(site):
-        cost += _demand_cost(model, charge, bought, times, since_midnight_h // charge.interval_h)
+        cost += _demand_cost(model, charge, bought, times, _periods(times, charge.interval_h))
     return model.minimum(cost)
+
+
+def _periods(times, period_h):
+    """The number of each step's period, by the wall clock."""
+    shown = times.tz_localize(None)
+    periods = np.array((shown - shown[0].normalize()) / pd.Timedelta(hours=period_h))
+    return np.cumsum((periods % 1 == 0) | (np.diff(periods // 1, prepend=0) > 0))
 
 
 def _demand_cost(model, charge, bought, times, interval):

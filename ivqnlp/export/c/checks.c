@@ -89,7 +89,7 @@ static int read_clock(ivq_workspace *w, const ivq_forecast *f, struct job *job) 
     if (count && !f->clock_changes_h) return ivq_fail(w, IVQ_ERROR_NULL, "clock_changes_h is null.");
     for (size_t n = 0; n < count; n++) {
         const double *change = f->clock_changes_h + 2 * n;
-        TRY(ivq_check_number(w, "A time in clock_changes_h", change[0], n ? change[-2] : 0,
+        TRY(ivq_check_number(w, "A time in clock_changes_h", change[0], n ? change[-2] : -48,
                              LONGEST_HORIZON_H));
         TRY(ivq_check_number(w, "A shift in clock_changes_h", change[1], -3, 3));
     }

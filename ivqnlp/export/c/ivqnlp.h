@@ -59,7 +59,8 @@ typedef struct ivq_forecast {
     /* The start on the local clock: Unix time plus the offset from UTC. 0 stands for no date. */
     double local_start_s;
     /* Two values for each change of the clock within the horizon: the hours from the start until it comes,
-     * and the hours by which the clock is then ahead of the start's. */
+     * and the hours by which the clock is then ahead of the start's. Periods of over an hour also need a
+     * change earlier that day: {-26, -1, -2, 0} says that the clock was set ahead two hours ago. */
     size_t clock_change_count;
     const double *clock_changes_h;
 } ivq_forecast;

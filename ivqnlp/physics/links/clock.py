@@ -1,5 +1,6 @@
 """Where a horizon lies on the clock and in the calendar."""
 
+import bisect
 import math
 from datetime import date, datetime
 from typing import NamedTuple
@@ -7,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Floats
-from ivqnlp._support.jit import inline, portable
-from ivqnlp.model.forecast import later
+from ivqnlp._support.jit import inline, inner, portable
 
 SAME_TIME_H = 1e-6  # Summed step lengths carry rounding.
 _EPOCH = date(1970, 1, 1).toordinal()
 _EPOCH_WEEKDAY = 3
-_LOOK_EVERY_H = 7 * 24.0  # No zone changes its offset twice within this time.
+_LOOK_EVERY_S = 7 * 24 * 3600  # No zone changes its offset twice within this time.
+_LOOK_BACK_S = 26 * 3600  # An open period began no earlier than the last midnight.
 NO_CHANGES = np.empty((0, 2))
 
 
@@ -23,7 +24,9 @@ class Clock(NamedTuple):
     day: int  # The local date of the start, in days since 1970.
     hour: float  # The local time of day of the start.
     edges_h: Floats  # When each step begins, and when the last one ends.
-    changes: Floats  # For each clock change: when it comes, and how far all so far have set the clock ahead.
+    # Each row has a time, and how far from then on the clock is ahead of the start's. If it has changed
+    # shortly before the start, the first row says how it stood until then.
+    changes: Floats
 
 
 @portable
@@ -44,21 +47,21 @@ def clock_at(start: datetime | float, step_h: Floats) -> Clock:
 
 
 def _clock_changes(start: datetime, hours: float) -> Floats:
-    def offset_h(at_h: float) -> float:
-        return (later(start, at_h).utcoffset() - start.utcoffset()).total_seconds() / 3600  # type: ignore[operator]
+    def offset_h(at_s: int) -> float:
+        return datetime.fromtimestamp(at_s, start.tzinfo).utcoffset().total_seconds() / 3600  # type: ignore[union-attr]
 
-    changes, before_h, ahead_h = [], 0.0, 0.0
-    while before_h < hours:
-        after_h = min(before_h + _LOOK_EVERY_H, hours)
-        if offset_h(after_h) != ahead_h:
-            while after_h - before_h > 0.1 * SAME_TIME_H:
-                middle_h = 0.5 * (before_h + after_h)
-                before_h, after_h = (
-                    (middle_h, after_h) if offset_h(middle_h) == ahead_h else (before_h, middle_h)
-                )
-            ahead_h = offset_h(after_h)
-            changes.append((after_h, ahead_h))
-        before_h = after_h
+    start_s = start.timestamp()
+    before_s, end_s = math.floor(start_s) - _LOOK_BACK_S, math.ceil(start_s + 3600 * hours)
+    start_offset_h, last_h = offset_h(math.floor(start_s)), offset_h(before_s)
+    changes = [] if last_h == start_offset_h else [(-_LOOK_BACK_S / 3600, last_h - start_offset_h)]
+    while before_s < end_s:
+        after_s = min(before_s + _LOOK_EVERY_S, end_s)
+        if offset_h(after_s) != last_h:
+            seconds = range(before_s, after_s + 1)
+            after_s = seconds[bisect.bisect_left(seconds, True, key=lambda s: offset_h(s) != last_h)]
+            last_h = offset_h(after_s)
+            changes.append(((after_s - start_s) / 3600, last_h - start_offset_h))
+        before_s = after_s
     return np.array(changes) if changes else NO_CHANGES
 
 
@@ -106,15 +109,51 @@ def month_of(day: int) -> int:
     return 12 * (400 * cycles + 100 * centuries + 4 * quads + years) + months_since_march
 
 
-@inline
+@inner
+def _periods_skipped(clock: Clock, period_h: float, change: int) -> int:
+    """By how many periods a change moves the clock's count. That is negative if it sets the clock back."""
+    shown_h = clock.hour + clock.changes[change, 0]
+    from_h = shown_h + (clock.changes[change - 1, 1] if change else 0.0)
+    to_h = shown_h + clock.changes[change, 1]
+    left, entered = math.floor((from_h - SAME_TIME_H) / period_h), math.floor((to_h + SAME_TIME_H) / period_h)
+    begins_one = entered > left or to_h - entered * period_h < SAME_TIME_H
+    return entered - left - begins_one
+
+
+@inner
 def periods_begun(clock: Clock, period_h: float, at_h: float) -> int:
-    """How many boundaries of a meter's or a market's periods lie between the last midnight and a time."""
-    return math.floor((clock.hour + at_h + SAME_TIME_H) / period_h)
+    """A count of a meter's or a market's periods, which rises by 1 as each begins.
+
+    One begins whenever the clock shows a multiple of `period_h` since the midnight before the start, or jumps
+    ahead over one. So a period in which the clock changes can be shorter or longer than the others.
+    """
+    count = math.floor((local_h(clock, at_h) + SAME_TIME_H) / period_h)
+    for n in range(len(clock.changes)):
+        if at_h + SAME_TIME_H > clock.changes[n, 0]:
+            count -= _periods_skipped(clock, period_h, n)
+    return count
+
+
+@inner
+def period_start_h(clock: Clock, period_h: float, count: int) -> float:
+    """When `periods_begun` reaches a count."""
+    at_h = count * period_h - clock.hour
+    for n in range(len(clock.changes)):
+        if at_h + SAME_TIME_H > clock.changes[n, 0]:
+            count += _periods_skipped(clock, period_h, n)
+            at_h = max(count * period_h - clock.hour - clock.changes[n, 1], clock.changes[n, 0])
+    return at_h
+
+
+@inner
+def open_h(clock: Clock, period_h: float, at_h: float) -> float:
+    """For how long the period that is running at a time has run."""
+    return at_h - period_start_h(clock, period_h, periods_begun(clock, period_h, at_h))
 
 
 @inline
 def is_boundary(clock: Clock, period_h: float, at_h: float) -> bool:
-    return clock.hour + at_h - period_h * periods_begun(clock, period_h, at_h) < SAME_TIME_H
+    return open_h(clock, period_h, at_h) < SAME_TIME_H
 
 
 @inline

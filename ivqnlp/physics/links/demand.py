@@ -12,7 +12,9 @@ from ivqnlp.physics.links.clock import (
     day_at,
     local_h,
     month_of,
+    open_h,
     overlap_h,
+    period_start_h,
     periods_begun,
     steps_between,
     weekday_of,
@@ -64,13 +66,14 @@ def _count_intervals(links: Links, meter: int, until_h: float) -> int:
 def interval_of(links: Links, meter: int, n: int, first: int) -> Interval:
     """A meter's n-th interval, which begins no earlier than step `first`. Its middle says if it is billed."""
     clock, charges, length_h = links.clock, links.charges, links.charges[meter, t.INTERVAL_H]
-    begins_h = (periods_begun(clock, length_h, 0.0) + n) * length_h - clock.hour
-    from_h, to_h = max(begins_h, 0.0), min(begins_h + length_h, clock.edges_h[-1])
+    count = periods_begun(clock, length_h, 0.0) + n
+    begins_h, ends_h = period_start_h(clock, length_h, count), period_start_h(clock, length_h, count + 1)
+    from_h, to_h = max(begins_h, 0.0), min(ends_h, clock.edges_h[-1])
     first, stop = steps_between(clock, from_h, to_h, first)
     drawn_kwh = _remembered(links, meter, t.DRAWN_KWH) if begins_h < -SAME_TIME_H else math.nan
     hours = to_h - (from_h if math.isnan(drawn_kwh) else begins_h)
 
-    middle_h = begins_h + 0.5 * length_h
+    middle_h = 0.5 * (begins_h + ends_h)
     hour = local_h(clock, middle_h) % 24.0
     opens, closes = charges[meter, t.FROM_HOUR], charges[meter, t.TO_HOUR]
     in_hours = opens <= hour < closes if opens < closes else hour >= opens or hour < closes
@@ -154,8 +157,8 @@ def carry(links: Links, course: Course, elapsed_h: float, meter: int, memory: Fl
         elif elapsed_h < known_h + SAME_TIME_H:
             # Time before the horizon that nobody measured counts at the mean of the rest.
             counted_h = interval.hours - (interval.to_h - elapsed_h)
-            open_h = clock.hour + elapsed_h - length_h * periods_begun(clock, length_h, elapsed_h)
-            drawn_kwh = kwh * open_h / counted_h if counted_h > SAME_TIME_H else math.nan
+            if counted_h > SAME_TIME_H:
+                drawn_kwh = kwh * open_h(clock, length_h, elapsed_h) / counted_h
     memory[t.FIRST_METER + t.PER_METER * meter + t.PEAK_KW] = peak_kw
     memory[t.FIRST_METER + t.PER_METER * meter + t.DRAWN_KWH] = drawn_kwh
 

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -40,13 +39,13 @@ def links_of(site: Site, forecast: Forecast, memory: Floats | None = None, undat
 
 
 def links_on(site: Site, clock: Clock, memory: Floats | None = None) -> Links:
-    fixed = _fixed_part(site)
-    return Links(clock, fixed.memory if memory is None else memory, *fixed[1:])
+    first = _first_links(site)
+    return first._replace(clock=clock, memory=first.memory if memory is None else memory)
 
 
 def first_memory(site: Site) -> Floats:
     """What the links remember before anything has happened."""
-    return _fixed_part(site).memory.copy()
+    return _first_links(site).memory.copy()
 
 
 @portable
@@ -75,21 +74,12 @@ def with_measured(site: Site, memory: Floats, measured: Memory) -> Floats:
     return memory
 
 
-class _FixedPart(NamedTuple):
-    memory: Floats
-    charges: Floats
-    block_h: float
-    ramp_kw_per_min: float
-    max_cycles_per_day: float
-    self_discharge_per_h: float
-    shortfall_price: float
-    excess_price: float
-
-
 @functools.lru_cache(maxsize=128)
-def _fixed_part(site: Site) -> _FixedPart:
+def _first_links(site: Site) -> Links:
+    """The links of a horizon with no steps, before anything has happened."""
     battery, charges = site.battery, demand_charges(site)
-    return _FixedPart(
+    return Links(
+        clock_at(0.0, np.empty(0)),
         fresh_memory(np.array([charge.peak_so_far_kw for charge in charges], dtype=float)),
         np.array(list(map(_charge_row, charges)), dtype=float).reshape(-1, len(t.CHARGE_COLUMNS)),
         site.trading_block_h or 0.0,

@@ -66,3 +66,37 @@ def test_trading_blocks_follow_the_clock():
 def test_a_step_across_the_end_of_a_block_is_refused(step_h, start, step):
     with pytest.raises(iv.InputError, match=f"Step {step} runs across"):
         block_numbers(iv.Forecast(step_h, np.zeros(30), 0.0, start=f"2024-01-01T{start}"), 1.0)
+
+
+CHANGES = [
+    ("Europe/Berlin", (3, 31)),
+    ("Europe/Berlin", (10, 27)),
+    ("America/Havana", (3, 10)),
+    ("America/Havana", (11, 3)),
+    ("Australia/Lord_Howe", (4, 7)),
+    ("Australia/Lord_Howe", (10, 6)),
+]
+
+
+@pytest.mark.parametrize(("zone", "day"), CHANGES)
+@pytest.mark.parametrize("block_h", [0.5, 1, 2, 3, 4, 24])
+def test_blocks_begin_by_the_wall_clock_wherever_the_horizon_starts(zone, day, block_h):
+    eve = datetime(2024, *day, tzinfo=ZoneInfo(zone)) - timedelta(hours=3)
+    forecast = iv.Forecast(0.5, np.zeros(60), 0.0, start=eve)
+    shown = [forecast[k:].start.replace(tzinfo=None) for k in range(60)]
+    periods = [(time - datetime(2024, 1, 1)) / timedelta(hours=block_h) for time in shown]
+    begins = [now % 1 == 0 or now // 1 > before // 1 for before, now in itertools.pairwise(periods)]
+    for k in range(20):
+        assert list(np.diff(block_numbers(forecast[k:], block_h))) == begins[k:]
+
+
+@pytest.mark.parametrize(("day", "hours"), [((3, 31), 3), ((10, 27), 5)])
+def test_a_long_meter_interval_is_averaged_over_its_true_length(day, hours):
+    site = ideal_site(demand_charge=iv.DemandCharge(1.0, interval_h=4))
+    load_kw = np.r_[np.zeros(hours - 1), 30, 1, 1, 1, 1]
+    start = datetime(2024, *day, tzinfo=ZoneInfo("Europe/Berlin"))
+    forecast = iv.Forecast(1.0, 0.0, 0.0, load_kw, max_charge_kw=0, max_discharge_kw=0, start=start)
+    assert bill(site, forecast, load_kw) == pytest.approx(30 / hours)
+    # The last hour comes after the change, and the interval began before it.
+    rest = iv.solve(site, forecast[hours - 1 :], initial_soc=0.5, memory=iv.Memory(interval_import_kwh=15))
+    assert rest.cost == pytest.approx(45 / hours, abs=1e-5)
