@@ -36,7 +36,8 @@ def _inside(rows: LinkRows, item: int, value: float, room: float) -> float:
 def start_items(rows: LinkRows, point: Iterate, share: float, items: Floats) -> None:
     """Fill `items` to suit the steps of `point`, whose tracks hold `share` of an earlier solution.
 
-    Each variable of a link eases some rows, so it starts just large enough to give them room.
+    Each variable of a link eases some rows, so it starts just large enough to give them room. At a cold start
+    its lower bound bears all of its cost.
     """
     values, room, gap = items[VALUE], (1.0 - share) * ROOM, (1.0 - share) * COLD_GAP
     for item in range(len(values)):
@@ -56,6 +57,7 @@ def start_items(rows: LinkRows, point: Iterate, share: float, items: Floats) -> 
         below, above = slacks(values[item], rows.bounds[item, t.LOWER], rows.bounds[item, t.UPPER])
         items[Y, item] = point.y[ix.ROWS + track, step]
         items[Z_LOWER, item] = gap / below + _if_near(point.z_lower[ix.SLOTS + track, step], below)
+        items[Z_LOWER, item] += (1.0 - share) * rows.bounds[item, t.COST]
         items[Z_UPPER, item] = gap / above + _if_near(point.z_upper[ix.SLOTS + track, step], above)
 
 

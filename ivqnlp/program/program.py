@@ -51,7 +51,7 @@ def new_program(
     lower, upper, cost, given = table[:n], table[n : 2 * n], table[2 * n : 3 * n], table[3 * n :]
     soc, empty, full = request.start_soc, request.price_when_empty, request.price_when_full
     stages = Stages(lower, upper, cost, given, 0, soc, 0.0, 0.0, 1.0)
-    used, money = fill_stages(scaled, priced, stages, max(abs(empty), abs(full)))
+    used, money = fill_stages(scaled, priced, stages, max(abs(empty), abs(full), _excess_price(links)))
     slope, curvature = scaled.energy_kwh / money * empty, scaled.energy_kwh / money * (full - empty)
     stages = Stages(lower, upper, cost, given, used, soc, slope, curvature, money)
     if has_options(scaled, series, modes):
@@ -121,6 +121,14 @@ def _priced(links: Links | None, series: Floats) -> Floats:
     if links is None:
         return series
     return with_block_prices(links, series) if links.block_h > 0.0 else series
+
+
+@portable
+def _excess_price(links: Links | None) -> float:
+    """Where links may break, that price drives the plan, and so it must set the scale of the costs."""
+    if links is None:
+        return 0.0
+    return links.excess_price
 
 
 @portable

@@ -17,9 +17,9 @@ _ALWAYS_USED = 1 << ix.SOC | 1 << ix.POWER_OUT | 1 << ix.CONVERTER | 1 << ix.IMP
 
 
 @hot_kernel
-def fill_stages(scaled: ScaledSite, series: Floats, stages: Stages, end_price: float) -> tuple[int, float]:
+def fill_stages(scaled: ScaledSite, series: Floats, stages: Stages, other_price: float) -> tuple[int, float]:
     """Fill the arrays, which are all 0. Returns `Stages.used` and `Stages.money`."""
-    price, mean_step_h = _typical_price(scaled, series, end_price)
+    price, mean_step_h = _typical_price(scaled, series, other_price)
     for k in range(series.shape[1]):
         stages.given[ix.RATE, k] = scaled.energy_kwh / (scaled.power_kw * series[STEP_H, k])
         per_price = series[STEP_H, k] / (price * mean_step_h)
@@ -31,7 +31,7 @@ def fill_stages(scaled: ScaledSite, series: Floats, stages: Stages, end_price: f
 
 
 @inner
-def _typical_price(scaled: ScaledSite, series: Floats, end_price: float) -> tuple[float, float]:
+def _typical_price(scaled: ScaledSite, series: Floats, other_price: float) -> tuple[float, float]:
     """A price of the size that drives the plan, and the mean step in hours.
 
     Penalties count only in part: they must not dwarf the prices, nor be dwarfed where there are none.
@@ -40,7 +40,7 @@ def _typical_price(scaled: ScaledSite, series: Floats, end_price: float) -> tupl
     for k in range(series.shape[1]):
         hours += series[STEP_H, k]
         total += series[STEP_H, k] * max(abs(series[BUY_PRICE, k]), abs(series[SELL_PRICE, k]))
-    price = max(total / hours, rules.wear_price, 0.1 * end_price)
+    price = max(total / hours, rules.wear_price, 0.1 * other_price)
     price = max(
         price, 1e-4 * max(rules.unserved_price, rules.shortfall_price), 0.01 * rules.demand_price / hours
     )

@@ -114,6 +114,11 @@ def _cold_start(scaled: ScaledSite, stages: Stages, point: Iterate) -> None:
             for k in range(x.shape[1]):
                 below, above = slacks(x[slot, k], stages.lower[slot, k], stages.upper[slot, k])
                 point.z_lower[slot, k], point.z_upper[slot, k] = COLD_GAP / below, COLD_GAP / above
+    if uses(stages, ix.UNSERVED):
+        # A multiplier grows only severalfold in an iteration, so one that holds a penalty starts at it.
+        for k in range(x.shape[1]):
+            point.z_lower[ix.UNSERVED, k] += stages.cost[ix.UNSERVED, k]
+            point.z_lower[ix.CURTAILED, k] += stages.cost[ix.CURTAILED, k]
 
 
 @inline

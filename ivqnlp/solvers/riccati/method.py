@@ -2,13 +2,23 @@
 
 from ivqnlp._support.jit import inline, inner
 from ivqnlp._support.lanes import WIDTH
-from ivqnlp.program.tolerances import FEASIBILITY
+from ivqnlp.program.tolerances import FEASIBILITY, RELAXATION
 from ivqnlp.solvers.riccati import line_search, newton
+from ivqnlp.solvers.riccati.border import items
 from ivqnlp.solvers.riccati.border.arrays import Border
 from ivqnlp.solvers.riccati.residuals import Residuals, advance
 from ivqnlp.solvers.riccati.stage.fields import Model
 from ivqnlp.solvers.riccati.tuning import TUNING
-from ivqnlp.solvers.riccati.workspace import DUAL_ERROR, ITERATIONS, LAST_LENGTH, MU, PRIMAL_ERROR, Workspace
+from ivqnlp.solvers.riccati.workspace import (
+    CLASHES,
+    DUAL_ERROR,
+    ITERATIONS,
+    LAST_LENGTH,
+    MU,
+    PRIMAL_ERROR,
+    STIFFENING,
+    Workspace,
+)
 
 PAUSED, CONVERGED, STUCK = range(3)
 
@@ -22,21 +32,30 @@ def iterate(model: Model, work: Workspace, border: Border | None, tol: float, bu
     progress = work.progress
     residuals = advance(model, work, border, 0.0, 0.0)
     last_mu = tol * (TUNING.mu_per_tolerance if border is None else TUNING.linked_mu_per_tolerance)
+    least_stiffness = model.least_stiffness
     for _ in range(budget):
+        if border is not None:
+            stiffness = least_stiffness * TUNING.stiffening_factor ** int(progress[STIFFENING])
+            model = Model(model.scaled, model.stages, stiffness)
         mu = _next_mu(work, residuals, last_mu)
         if mu != progress[MU]:
             progress[MU] = mu
             line_search.clear_filter(progress)
 
-        gradient = newton.factorise(model, work, border)
-        progress[PRIMAL_ERROR], progress[DUAL_ERROR] = (
-            residuals.worst_violation,
-            _dual_error(gradient, residuals),
-        )
+        dual_error = _dual_error(newton.factorise(model, work, border), residuals)
+        if border is not None:
+            _adapt_stiffness(work, dual_error, tol, mu <= last_mu)
+        progress[PRIMAL_ERROR], progress[DUAL_ERROR] = residuals.worst_violation, dual_error
         if progress[DUAL_ERROR] <= tol and progress[PRIMAL_ERROR] <= min(tol, FEASIBILITY):
             return CONVERGED
 
         direction = newton.direction(model, work, border)
+        if border is not None:  # noqa: SIM102 (Numba drops only a branch that tests this alone.)
+            if _keeps_clashing(work, border):
+                allowed = min(TUNING.clash_allowance * tol, FEASIBILITY)
+                return (
+                    CONVERGED if progress[DUAL_ERROR] <= tol and progress[PRIMAL_ERROR] <= allowed else STUCK
+                )
         length, residuals = line_search.search(model, work, border, direction, residuals.infeasibility)
         if length == 0.0 or residuals.largest_multiplier > TUNING.diverged_multiplier:
             return STUCK
@@ -49,6 +68,23 @@ def iterate(model: Model, work: Workspace, border: Border | None, tol: float, bu
 def _dual_error(gradient: float, residuals: Residuals) -> float:
     stationarity = gradient / max(1.0, residuals.largest_multiplier / TUNING.large_multiplier)
     return max(stationarity, max(residuals.mean_gap, residuals.worst_gap / TUNING.worst_gap_allowance))
+
+
+@inline
+def _adapt_stiffness(work: Workspace, dual_error: float, tol: float, at_last_mu: bool) -> None:
+    progress = work.progress
+    is_noise = dual_error <= tol or (at_last_mu and dual_error >= progress[DUAL_ERROR])
+    times = progress[STIFFENING] + (1.0 if is_noise else -1.0)
+    progress[STIFFENING] = min(max(times, 0.0), TUNING.most_stiffenings)
+
+
+@inline
+def _keeps_clashing(work: Workspace, border: Border) -> bool:
+    """Whether step after step would leave most of the worst violation in a row, even if taken whole."""
+    progress, left = work.progress, TUNING.least_row_variance * items.largest_multiplier_step(border)
+    clashes = left > 0.5 * progress[PRIMAL_ERROR] > 0.5 * RELAXATION
+    progress[CLASHES] = progress[CLASHES] + 1.0 if clashes else 0.0
+    return progress[CLASHES] >= TUNING.most_clashes
 
 
 @inline

@@ -94,9 +94,19 @@ class Tuning(NamedTuple):
     # That stiffness slows the drift of a variable that costs nothing towards the middle of its bounds. With
     # this smaller final μ, the barrier's push on it is within the tolerance before it gets there.
     linked_mu_per_tolerance: float = 0.02
+    # Under a high penalty that rounding still breaks the equations, and so does a long drift along a curved
+    # one. So the stiffness rises by this factor, up to so many times, in each iteration that fails only by
+    # the equations or gains nothing at the final μ. Any other iteration lowers it again.
+    stiffening_factor: float = 10.0
+    most_stiffenings: float = 5.0
     # The filter subtracts variances of up to 1 / link_stiffness. A row's own is raised by this, which covers
     # their rounding, and makes a row that repeats another harmless.
     least_row_variance: float = 1e-9
+    # Where the rows clash with the bounds, that variance takes up their violation, and the multipliers grow
+    # far too slowly to diverge. So a solve ends after so many such steps in a row.
+    most_clashes: int = 8
+    # It has converged if the clash is only this many tolerances, as with a block held at its very limit.
+    clash_allowance: float = 10.0
 
 
 TUNING = Tuning()

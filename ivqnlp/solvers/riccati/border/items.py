@@ -79,6 +79,14 @@ def expand(so_far: Approach, border: Border, state: Floats, mu: float) -> tuple[
 
 
 @inner
+def largest_multiplier_step(border: Border) -> float:
+    worst = splat(0.0)
+    for block in range(len(border.items)):
+        worst = larger(abs(get(border.items, block, Y_STEP)), worst)
+    return largest(worst)
+
+
+@inner
 def move(gaps: Gaps, border: Border, mu: float, length: float, dual_length: float) -> Gaps:
     items = border.items
     for block in range(len(items)):
