@@ -20,6 +20,7 @@ from ivqnlp.program.solution import Solution, appraise
 # In a least shortfall, each kWh of these costs so many times the dearest price: a limit of the grid matters
 # most, then a link, and a limit on the SOC least.
 _OVERLOAD, _BROKEN_LINK, _MISSED_SOC = 1e4, 1e3, 30.0
+_LEAST_MISSED_SOC = 3.0  # At a lower price, trading could pay for a miss.
 NOTICEABLE = 1e-5
 
 
@@ -41,12 +42,12 @@ def eased(program: Program) -> Program:
     if rules.has_links:
         # Links may hold the battery back further than reachability can see, so there the SOC's limits are
         # soft.
-        price = rules.shortfall_price or min(_MISSED_SOC * dearest, 0.5 * rules.unserved_price)
-        rules = replaced(rules, "shortfall_price", price)
         request = replaced(replaced(request, "hard_floors", False), "hard_ceilings", False)
         floors, ceilings = series[MIN_SOC], series[MAX_SOC]
         series[MIN_SOC] = np.maximum(soft_floors, floors * (floors > lowest))
         series[MAX_SOC] = np.maximum(ceilings, 1.0 * (ceilings >= highest))
+        price = rules.shortfall_price or min(_missed_soc(series) * dearest, 0.5 * rules.unserved_price)
+        rules = replaced(rules, "shortfall_price", price)
     else:
         request = replaced(request, "least_end_soc", 0.0)
     links = _breakable(program.links, rules.shortfall_price, _BROKEN_LINK * dearest)
@@ -82,6 +83,13 @@ def safe_solution(asked: Program, wanted_kw: Floats) -> tuple[Solution, int]:
     if scaled.rules.can_sleep:
         program = _asleep_where_idle(program, path)
     return _as_it_is(program, point_on_path(program, path)), followed
+
+
+@portable
+def _missed_soc(series: Floats) -> float:
+    """A kWh can be missed at every step's end, and even then it should cost less than a broken link."""
+    soft_steps = 1 + np.count_nonzero((series[MIN_SOC] > 0.0) | (series[MAX_SOC] < 1.0))
+    return max(min(_MISSED_SOC, 0.5 * _BROKEN_LINK / soft_steps), _LEAST_MISSED_SOC)
 
 
 @portable

@@ -7,7 +7,7 @@ from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, portable, zeros
 from ivqnlp.physics.links import shortfall
 from ivqnlp.physics.links import terms as t
-from ivqnlp.physics.links.combined import review
+from ivqnlp.physics.links.combined import excess_kwh, review
 from ivqnlp.physics.links.terms import Course, Links, Setting
 from ivqnlp.program import outputs
 from ivqnlp.program.index import Iterate
@@ -78,8 +78,10 @@ def _link_totals(links: Links, setting: Setting, series: Floats, table: Floats) 
     course = course_of(table)
     bill, excess = review(links, course)
     other = shortfall.review(links, setting, series, course) if links.shortfall_price > 0.0 else 0.0
+    if links.excess_price > 0.0:
+        return bill, other + links.excess_price * excess_kwh(links, setting.energy_kwh, excess), 0.0
     worst = 0.0
-    for k in range(excess.shape[1] if links.excess_price == 0.0 else 0):
+    for k in range(excess.shape[1]):
         worst = max(
             worst, max(excess[t.BLOCKS, k], excess[t.RAMP, k]) / setting.power_kw, excess[t.CYCLES, k]
         )

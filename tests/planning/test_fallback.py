@@ -104,3 +104,34 @@ def test_a_feasible_site_with_links_still_goes_to_ipopt_when_the_first_solver_fa
     monkeypatch.setattr(engine, "most_iterations", lambda steps, hasty: next(budgets, 400))
     plan = controller.step(hourly([0.1, 0.3]), soc=0.5)
     assert (plan.ok, plan.stats.solver[:5], plan.cost) == (True, "ipopt", approx(-1, abs=1e-5))
+
+
+@every_solver
+def test_a_later_block_is_held_again_after_a_miss(solver):
+    forecast = iv.Forecast(0.25, 0.2, 0.1, [0, 12, 0, 0])
+    plan = iv.Controller(ideal_site(trading_block_h=1), end=iv.EndValue(0.0), solver=solver).step(
+        forecast, soc=0.1
+    )
+    assert plan.import_kw - plan.export_kw == approx([5, 7, 5, 5], abs=1e-3)
+    assert "Step 1 is 2 kW over trading_block_h." in plan.notes[-1]
+
+
+def test_a_grid_limit_matters_more_than_a_block_of_many_steps():
+    forecast = iv.Forecast(1 / 60, 0.2, 0.1, [4, 4, 4], import_limit_kw=[9, 1, 9], start="2025-03-03T12:15Z")
+    controller = iv.Controller(ideal_site(trading_block_h=1), end=iv.EndValue(0.0))
+    plan = controller.step(forecast, soc=0.5, memory=iv.Memory(block_import_kw=4))
+    assert plan.import_kw == approx([4, 1, 4], abs=1e-3)
+
+
+def test_a_block_matters_more_than_a_floor_of_many_steps():
+    forecast = iv.Forecast(
+        0.25,
+        np.full(60, 0.2),
+        0.1,
+        min_soc=0.9,
+        max_charge_kw=np.r_[5, np.zeros(59)],
+        start="2025-03-03T12:45Z",
+    )
+    controller = iv.Controller(ideal_site(trading_block_h=1), end=iv.EndValue(0.0))
+    plan = controller.step(forecast, soc=0.5, memory=iv.Memory(block_import_kw=1))
+    assert plan.import_kw[0] == approx(1, abs=1e-3)

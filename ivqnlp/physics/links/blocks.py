@@ -23,15 +23,22 @@ def goes_on(links: Links, k: int) -> bool:
 
 @inner
 def add_rows(links: Links, setting: Setting, rows: LinkRows) -> None:
-    """Each step equals the one before, but in a block that has begun it equals the agreed power."""
-    has_begun = True
-    for k in range(len(links.clock.edges_h) - 1):
+    """Each step equals the one before, but in a block that has begun it equals the agreed power.
+
+    Where blocks may break, a row takes the miss of the step before off that step. So every miss counts from
+    the block's first step, and it pays to come back to that.
+    """
+    edges_h, has_begun = links.clock.edges_h, True
+    for k in range(len(edges_h) - 1):
         has_begun &= goes_on(links, k)
         if goes_on(links, k):
             held = links.memory[t.BLOCK_KW] / setting.power_kw if has_begun else 0.0
-            cost = t.excess_cost(links, setting, links.block_h)
+            cost, row_before = t.excess_cost(links, setting, edges_h[k + 1] - edges_h[k]), rows.counts[0] - 1
             t.add_limit(rows, t.BLOCK_TRACK, k, held, held, cost)
             if not has_begun:
+                if cost > 0.0 and goes_on(links, k - 1):
+                    t.add_term(rows, t.OWN, row_before - 2, 1.0)
+                    t.add_term(rows, t.OWN, row_before - 1, -1.0)
                 t.add_term(rows, t.IMPORT, k - 1, -1.0)
                 t.add_term(rows, t.EXPORT, k - 1, 1.0)
             t.add_term(rows, t.IMPORT, k, 1.0)

@@ -69,6 +69,19 @@ def review(links: Links, course: Course) -> Review:
     return Review(bill, excess)
 
 
+@inner
+def excess_kwh(links: Links, energy_kwh: float, excess: Floats) -> float:
+    """All the excess of a `Review` as the energy that `Links.excess_price` is paid on."""
+    edges_h, total, before = links.clock.edges_h, 0.0, 0.0
+    for k in range(excess.shape[1]):
+        total += (excess[t.BLOCKS, k] + max(excess[t.RAMP, k], 0.0)) * (edges_h[k + 1] - edges_h[k])
+        # The excess of cycles adds up through a day, and then begins again.
+        cycles_over = excess[t.CYCLES, k]
+        total += energy_kwh * (cycles_over - before if cycles_over >= before else cycles_over)
+        before = cycles_over
+    return total
+
+
 @hot_kernel
 def carry(links: Links, course: Course, elapsed_h: float) -> Floats:
     """The links' memory after so many hours of a course. Of time beyond its end, nothing is known."""

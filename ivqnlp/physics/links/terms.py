@@ -120,7 +120,10 @@ def add_term(rows: LinkRows, quantity: int, place: int, weight: float) -> None:
 
 @inner
 def add_limit(rows: LinkRows, track: int, step: int, lower: float, upper: float, excess_cost: float) -> None:
-    """Begin a row that must hold, or that may be broken if `excess_cost` is above 0."""
+    """Begin a row that must hold, or that may be broken if `excess_cost` is above 0.
+
+    The variables for the excess over `upper`, and then under `lower`, are the items just before the row.
+    """
     over = under = -1
     if excess_cost > 0.0:
         over = add_item(rows, OVER_TRACK, step, 0.0, FAR, excess_cost)
