@@ -1,25 +1,34 @@
 """A controller left alone on random synthetic sites, with every option.
 
 The forecast errs, the SOC is read to 1 %, the clocks change, and some spells are infeasible. The targets are
-no exception, flat memory, no broken limit of the cell, and no step that takes over 30 times the iterations
-of its site's median.
+no exception, flat memory, no broken limit of the cell, and no step that takes over 30 times the median of
+iterations.
 """
 
 import argparse
 import dataclasses
+import faulthandler
 import resource
+import sys
+import time
 import traceback
 from collections import Counter
 from datetime import datetime
+from typing import NamedTuple
+from unittest import mock
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 import ivqnlp as iv
-from bench.random_cases import with_links, with_options
+from bench.random_cases import stake, with_links, with_options
+from ivqnlp.planning import controller as controlling
+from ivqnlp.simulation.run import REQUESTED_KW, Run
+from ivqnlp.simulation.simulator import simulator_steps
 
 TICKS = 200  # Each site runs so many steps.
 MOST_OVER_MEDIAN = 30
+_SITES_PER_REPORT = 100
 _EVES = [datetime(2024, *day, 22, tzinfo=ZoneInfo("Europe/Berlin")) for day in ((3, 30), (10, 26))]
 _OF_THE_CELL = ("min_voltage_v", "max_voltage_v", "max_charge_current_a", "max_discharge_current_a")
 
@@ -60,70 +69,163 @@ def soak_case(seed: int) -> tuple[iv.Site, iv.Forecast, iv.Forecast, int, dict]:
     site = dataclasses.replace(
         site,
         battery=battery,
-        trading_block_h=site.trading_block_h and max(0.5, step_h),
+        trading_block_h=site.trading_block_h and (2.0 if seed // 32 % 4 == 3 else max(0.5, step_h)),
         ramp_kw_per_min=site.ramp_kw_per_min and rated * rng.uniform(0.2, 1) / (60 * step_h),
     )
     return site, forecast, actual, horizon, options
 
 
-def run_site(seed: int, statuses: Counter, broken: Counter) -> np.ndarray:
-    """The iterations of each step. The plant's BMS cuts what a rounded SOC asks too much of."""
+class Plant(Run):
+    """The simulator, one step at a time."""
+
+    def __init__(self, site: iv.Site, actual: iv.Forecast, soc: float, has_bms: bool) -> None:
+        self.capacity_ah, counts = site.battery.cell.capacity_ah, simulator_steps(actual, 15.0)
+        options: dict = {"enforce_limits": has_bms, "rule": "trapezoidal", "keep_trace": False}
+        super().__init__(site, actual, soc * self.capacity_ah, counts, **options)
+
+    def hold(self, k: int, soc: float, battery_kw: float) -> float:
+        """Run step k as if it were the first, and return the SOC at its end."""
+        self.log.charge_ah[k] = self._outside[0] = soc * self.capacity_ah
+        self._outside[1:], self.orders[REQUESTED_KW, k] = 1.0, battery_kw
+        self.advance(k + 1)
+        return float(self.log.charge_ah[k + 1] / self.capacity_ah)
+
+
+class SiteResult(NamedTuple):
+    iterations: np.ndarray
+    statuses: Counter
+    broken: list[str]
+    losses: list[float]  # This has `_loss` for each step that the controller's bound cut short.
+
+
+def run_site(seed: int, verbose: bool = False) -> SiteResult:
+    """The plant's BMS cuts what a rounded SOC asks too much of."""
     site, forecast, actual, horizon, options = soak_case(seed)
-    controller, soc = iv.Controller(site, end=options["end"]), options["initial_soc"]
-    # The simulator is told of one step at a time, which may begin inside a block.
-    plant = dataclasses.replace(site, trading_block_h=None, demand_charge=None)
-    iterations, battery = np.empty(TICKS), site.battery
+    controller, soc, battery = iv.Controller(site, end=options["end"]), options["initial_soc"], site.battery
+    # With no BMS, and from the SOC that the controller was told, each set-point must be safe.
+    plant, believed = Plant(site, actual, soc, True), Plant(site, actual, soc, False)
+    kept = (1 - battery.self_discharge_per_day) ** (actual.step_h[0] / 24)
+    result = SiteResult(np.empty(TICKS, int), Counter(), [], [])
     for k in range(TICKS):
-        reading, now = round(soc, 2), actual[k : k + 1]
-        plan = controller.step(forecast[k : k + horizon], soc=reading)
-        iterations[k] = plan.stats.iterations
-        statuses[plan.status.value] += 1
-        given = {"battery_kw": plan.set_point_kw(load_kw=now.load_kw[0], pv_kw=now.pv_kw[0]), "step_s": 15}
+        reading, ahead, before = round(soc, 2), forecast[k : k + horizon], vars(controller).copy()
+        plan = controller.step(ahead, soc=reading)
+        result.iterations[k] = plan.stats.iterations
+        result.statuses[plan.status.value] += 1
+        if plan.stats.iterations >= min(
+            controlling.ITERATIONS_FOR_A_PLAN, controlling.ITERATIONS_FOR_A_FALLBACK
+        ):
+            unbounded = _unbounded_step(before, ahead, reading)
+            if unbounded.stats.iterations != plan.stats.iterations:
+                result.losses.append(_loss(plan, unbounded))
+        battery_kw = plan.set_point_kw(load_kw=actual.load_kw[k], pv_kw=actual.pv_kw[k])
+        if verbose:
+            print(f"{k}: SOC {reading}, {battery_kw:.4g} kW, {plan.stats.iterations} iterations,", end=" ")
+            print(plan.status.value, *plan.notes)
 
-        # With no BMS, and from the SOC that the controller was told, the set-point must be safe.
-        believed = iv.simulate_schedule(plant, now, initial_soc=reading, **given)
-        limits = [v.limit for v in believed.violations if v.limit in _OF_THE_CELL]
-        lowest = min(battery.min_soc, reading) * (1 - battery.self_discharge_per_day) ** (now.step_h[0] / 24)
-        if not lowest - 1e-3 <= believed.soc[-1] <= max(battery.max_soc, reading) + 1e-3:
-            limits.append("the SOC range")
-        if not now.drain_kw[0]:  # A trip takes its energy whatever the controller says.
-            broken.update((seed, limit) for limit in limits)
-
-        replay = iv.simulate_schedule(plant, now, initial_soc=soc, enforce_limits=True, **given)
-        soc = float(np.clip(replay.soc[-1], 0.0, 1.0))
+        lowest, highest = min(battery.min_soc, reading) * kept, max(battery.max_soc, reading)
+        is_inside = lowest - 1e-3 <= believed.hold(k, reading, battery_kw) <= highest + 1e-3
+        if actual.drain_kw[k]:  # A trip takes its energy whatever the controller says.
+            believed.log.records[k] = 0.0
+        elif not is_inside:
+            result.broken.append(f"the SOC range in step {k}")
+        soc = min(max(plant.hold(k, soc, battery_kw), 0.0), 1.0)
         if k % 50 == 49:
             controller.restore_memory(controller.save_memory())
-    return iterations
+    result.broken.extend(str(found) for found in believed.settle()[1] if found.limit in _OF_THE_CELL)
+    return result
+
+
+def _unbounded_step(state: dict, forecast: iv.Forecast, soc: float) -> iv.Plan:
+    """The step of a controller in this state, if it could take any number of iterations."""
+    twin = object.__new__(iv.Controller)
+    vars(twin).update(state)
+    with mock.patch.object(controlling, "allow_iterations"):
+        return twin.step(forecast, soc=soc)
+
+
+def _loss(plan: iv.Plan, unbounded: iv.Plan) -> float:
+    """How much higher the objective is, as a share of the stake. It is infinite for a worse status."""
+    ranks = [(other.ok, other.status is iv.Status.FALLBACK_SHORTFALL) for other in (plan, unbounded)]
+    if ranks[0] < ranks[1]:
+        return np.inf
+    return (plan.objective - unbounded.objective) / stake(unbounded)
+
+
+@dataclasses.dataclass
+class Totals:
+    """Iterations are only counted, so that the memory measured is the controller's."""
+
+    iterations: Counter = dataclasses.field(default_factory=Counter)
+    statuses: Counter = dataclasses.field(default_factory=Counter)
+    ratios: list[float] = dataclasses.field(default_factory=list)
+    losses: list[float] = dataclasses.field(default_factory=list)
+    peaks_mb: list[float] = dataclasses.field(default_factory=list)
+    exceptions: int = 0
+    broken: int = 0
+
+    def run(self, seed: int, verbose: bool) -> None:
+        try:
+            iterations, statuses, broken, losses = run_site(seed, verbose)
+        except Exception:
+            self.exceptions += 1
+            print(f"Site {seed}: {traceback.format_exc()}")
+            return
+        # A step that is found infeasible at once takes no iteration, and says nothing of a usual one.
+        counted = iterations[iterations > 0] if iterations.any() else np.ones(1, int)
+        self.iterations.update(counted.tolist())
+        self.statuses.update(statuses)
+        self.ratios.append(counted.max() / np.median(counted))
+        self.losses += losses
+        self.broken += len(broken)
+        self.peaks_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+        if broken:
+            print(f"Site {seed} broke {len(broken)} limit(s), first {broken[0]}")
+        if self.ratios[-1] > MOST_OVER_MEDIAN:
+            print(
+                f"Site {seed}: step {iterations.argmax()} took {self.ratios[-1]:.0f} times the site's median"
+            )
+        if np.inf in losses:
+            print(f"Site {seed}: the bound gave {losses.count(np.inf)} step(s) a worse status")
+
+    def report(self) -> bool:
+        """Print the figures so far, and return whether they meet the targets."""
+        print(f"{self.statuses.total():,} steps in {time.process_time():.0f} s of CPU: {dict(self.statuses)}")
+        print(f"  Exceptions: {self.exceptions}. Broken limits of the cell: {self.broken}")
+        if not self.ratios:
+            return False
+        counts, weights = zip(*self.iterations.items(), strict=True)
+        median, rare, longest = np.percentile(counts, [50, 99.9, 100], weights=weights, method="inverted_cdf")
+        slow = sum(ratio > MOST_OVER_MEDIAN for ratio in self.ratios)
+        print(
+            f"  Iterations: median {median}, 99.9 % {rare}, longest {longest}, {longest / median:.1f} times"
+        )
+        print(f"  Over a site's own median: {max(self.ratios):.1f}; {slow} site(s) over {MOST_OVER_MEDIAN}")
+        same = [loss for loss in self.losses if loss < np.inf]
+        print(
+            f"  Cut short: {len(self.losses)} step(s), {len(self.losses) - len(same)} to a worse status. "
+            f"Of the rest, {sum(loss > 1e-4 for loss in same)} lost over 0.01 % of the stake, and the worst "
+            f"{max(same, default=0.0):.2%}"
+        )
+        quarters = ", ".join(f"{self.peaks_mb[(len(self.peaks_mb) - 1) * n // 4]:.0f}" for n in range(1, 5))
+        print(f"  Peak memory after each quarter, MB: {quarters}")
+        return not (self.exceptions or self.broken or longest > MOST_OVER_MEDIAN * median)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("steps", type=int, nargs="?", default=1_000_000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--site", type=int, metavar="SEED", help="run this site alone, and print every step")
     args = parser.parse_args()
+    faulthandler.enable()
+    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     seeds = range(args.first_seed, args.first_seed + max(args.steps // TICKS, 1))
-    statuses, broken, ratios, peaks_mb, exceptions = Counter(), Counter(), [], [], 0
-    for seed in seeds:
-        try:
-            iterations = run_site(seed, statuses, broken)
-        except Exception:
-            exceptions += 1
-            print(f"Site {seed}: {traceback.format_exc()}", flush=True)
-            continue
-        # A step that is found infeasible at once takes no iteration, and says nothing of a usual one.
-        median = np.median(iterations[iterations > 0]) if iterations.any() else 1.0
-        ratios.append(iterations.max() / median)
-        if ratios[-1] > MOST_OVER_MEDIAN:
-            step = iterations.argmax()
-            print(f"Site {seed}: step {step} took {iterations[step]:.0f} iterations, the median {median:.0f}")
-        peaks_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
-    slow = sum(ratio > MOST_OVER_MEDIAN for ratio in ratios)
-    print(f"{statuses.total():,} steps on {len(seeds):,} sites: {dict(statuses)}")
-    print(f"Exceptions: {exceptions}. Broken limits of the cell, by site: {dict(broken) or 0}")
-    print(f"Longest step over its site's median: {max(ratios):.1f}; {slow} site(s) over {MOST_OVER_MEDIAN}")
-    quarters = ", ".join(f"{peaks_mb[(len(peaks_mb) - 1) * n // 4]:.0f}" for n in range(1, 5))
-    print(f"Peak memory after each quarter, MB: {quarters}")
-    raise SystemExit(bool(exceptions or broken or slow))
+    totals = Totals()
+    for done, seed in enumerate(seeds if args.site is None else [args.site]):
+        if done and done % _SITES_PER_REPORT == 0:
+            totals.report()
+        totals.run(seed, args.site is not None)
+    raise SystemExit(not totals.report())
 
 
 if __name__ == "__main__":

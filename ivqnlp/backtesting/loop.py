@@ -18,8 +18,8 @@ from ivqnlp.model.site import Site
 from ivqnlp.physics.limits import own_use_kw
 from ivqnlp.physics.links.clock import SAME_TIME_H
 from ivqnlp.physics.rules import rules_of
-from ivqnlp.planning.controller import Controller, last_policy, observe, set_end
-from ivqnlp.planning.plan import Plan
+from ivqnlp.planning.controller import Controller, observe, set_end
+from ivqnlp.planning.plan import Plan, policy_of
 from ivqnlp.planning.set_point import Policy, answer
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import solve
@@ -108,7 +108,7 @@ def backtest(
         plan = controller.step(horizon, soc=run.log.charge_ah[first] / capacity_ah)
         seconds[k] = perf_counter() - began
         statuses.append(plan.status)
-        policy = last_policy(controller, plan) if follow_load else None
+        policy = policy_of(plan) if follow_load else None
         for part in range(first, last):
             run.orders[:, part] = _orders(
                 plan, actual.load_kw[part], actual.pv_kw[part], idle_draw_kw, policy

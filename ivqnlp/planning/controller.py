@@ -11,18 +11,17 @@ from ivqnlp.model.end import End, EndSoc
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.memory import Memory
 from ivqnlp.model.site import Site
+from ivqnlp.model.temperature import checked_celsius
 from ivqnlp.physics.links.of_site import first_memory, with_measured
 from ivqnlp.physics.links.terms import Course
 from ivqnlp.physics.scaled_site import scale_site
 from ivqnlp.planning import history
-from ivqnlp.planning.engine import Engine
+from ivqnlp.planning.engine import Engine, allow_iterations
 from ivqnlp.planning.fallback import fallback_plan
 from ivqnlp.planning.history import History
 from ivqnlp.planning.notes import warn_of_unused
-from ivqnlp.planning.plan import Plan, assembled, table_of
-from ivqnlp.planning.policy import first_step_policy
+from ivqnlp.planning.plan import Plan, assembled, lend_task, table_of
 from ivqnlp.planning.rehearsal import rehearse, rehearse_least_power
-from ivqnlp.planning.set_point import Policy
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
 from ivqnlp.planning.temperature import guess_across, prepare_temperatures, site_at
@@ -32,19 +31,22 @@ from ivqnlp.program.task import CYCLIC, NO_PAST, Task, check_formulation, new_ta
 from ivqnlp.program.tolerances import DEFAULT_TOL
 from ivqnlp.solvers.status import Status
 
+# All attempts of one step at an optimum may take so many iterations, and then all at a fallback so many.
+ITERATIONS_FOR_A_PLAN, ITERATIONS_FOR_A_FALLBACK = 300, 200
+
 
 class Controller:
     """Plans again at every step of a control loop. The options are those of `solve`.
 
     `step` always gives a set-point. If the forecast is infeasible, or the solve fails or runs out of
     `time_limit_s`, the plan's status is one of the fallbacks, and its notes say why. The controller remembers
-    a trading block that has begun, the open meter interval, the peaks, today's cycles, the last power and a
-    recovery's deadline. Use one controller per thread.
+    a trading block that has begun, the open meter interval, the peaks, today's cycles, the last power, the
+    temperature and a recovery's deadline. Use one controller per thread.
     """
 
     _site: Site
     _history: History | None
-    _task: Task  # This is the last step's.
+    _latest: Plan | None = None
 
     @check.strict_keywords
     def __init__(
@@ -90,9 +92,12 @@ class Controller:
         """Forget the last plan, and all that is remembered."""
         self._solved: Plan | None = None
         self._solved_age_h = 0.0
-        self._was_infeasible = False
+        self._had_no_plan = False
         self._history = None
-        self._temperature_c: float | None = None
+
+    @property
+    def _temperature_c(self) -> float | None:
+        return None if self._history is None else self._history.temperature_c
 
     def save_memory(self) -> str:
         """What is remembered, as versioned JSON. Save it after each step to survive a restart."""
@@ -101,6 +106,9 @@ class Controller:
     def restore_memory(self, text: str | bytes) -> None:
         """Go on from the text of `save_memory`. The next step works out how much time has passed since."""
         restored = history.from_json(text, self._site)
+        if restored is not None and restored.temperature_c is not None:
+            site_at(self._site, restored.temperature_c)  # This refuses one that the cell has no data for.
+            prepare_temperatures(self._site.battery.cell, self._settings.model, self._settings.scheme)
         self.reset()
         self._history = restored
 
@@ -126,14 +134,18 @@ class Controller:
         began, settings = perf_counter(), self._settings
         if temperature_c is None:
             temperature_c = self._temperature_c
-        elif self._temperature_c is None and settings.time_limit_s == math.inf:
-            prepare_temperatures(self._site.battery.cell, settings.model, settings.scheme)
+        else:
+            temperature_c = checked_celsius("temperature_c", temperature_c)
+            if self._temperature_c is None and settings.time_limit_s == math.inf:
+                prepare_temperatures(self._site.battery.cell, settings.model, settings.scheme)
         site = site_at(self._site, temperature_c)
         soc, elapsed_h = (
             check.fraction("soc", soc),
             self._elapsed_h(check.instance("forecast", forecast, Forecast), elapsed_h),
         )
-        past = NO_PAST if self._history is None else history.past_after(self._history, site, elapsed_h)
+        past = NO_PAST
+        if self._history is not None:
+            past = history.past_after(self._history, site, elapsed_h, forecast.start)
         if memory is not None:
             known = first_memory(site) if past.memory is None else past.memory
             past = past._replace(memory=with_measured(site, known, check.instance("memory", memory, Memory)))
@@ -147,22 +159,27 @@ class Controller:
         if plan.ok or plan.status is Status.FALLBACK_SHORTFALL:
             self._solved, age_h = plan, 0.0
         course = None if task.program.links is None else course_of(table_of(plan))
-        self._solved_age_h, self._temperature_c, self._task = age_h, temperature_c, task
+        if self._latest is not None:
+            lend_task(self._latest, None)
+        lend_task(plan, task)
+        self._solved_age_h, self._latest = age_h, plan
         self._history = History(
-            forecast.start, past, task.program.recovery_steps > 0, forecast.step_h, course
+            forecast.start, past, task.program.recovery_steps > 0, forecast.step_h, course, temperature_c
         )
         return plan
 
     def _plan(self, task: Task, age_h: float, began: float) -> Plan:
         engine = Engine(self._settings, began)
-        engine.expects_obstacle = self._was_infeasible
+        allow_iterations(engine, ITERATIONS_FOR_A_PLAN, len(task.forecast))
+        engine.expects_obstacle = self._had_no_plan
         last = self._solved
         guess = guess_across(shifted_guess(last, age_h), last.site, task.site) if last else COLD
         # The least shortfall names a link that must break.
         plan, error = plan_task(task, engine, guess, began, examines_links=task.program.links is None)
-        self._was_infeasible = plan.status is Status.INFEASIBLE
+        self._had_no_plan = error is not None
         if error is None:
             return plan
+        allow_iterations(engine, ITERATIONS_FOR_A_FALLBACK, len(task.forecast))
         plan = fallback_plan(task, engine, plan, self._solved, age_h)
         plan.stats.seconds["total"] = perf_counter() - began
         return plan
@@ -189,11 +206,6 @@ def observe(controller: Controller, step_h: Floats, course: Callable[[], Course]
     """Tell a controller what has really happened since its last step, in place of what it planned."""
     if controller._history is not None and controller._history.course is not None:
         controller._history = controller._history._replace(step_h=step_h, course=course())
-
-
-def last_policy(controller: Controller, plan: Plan) -> Policy:
-    """`policy_of` the last step's plan, without building its program again."""
-    return first_step_policy(controller._task, table_of(plan), plan.cycle_value)
 
 
 def set_end(controller: Controller, end: End) -> None:

@@ -5,6 +5,7 @@ both solvers and a clock. A kernel passes a `KernelEngine`, and gets the compile
 """
 
 import math
+import sys
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ _RICCATI_STATUS = {
 # Up to this length, a hasty attempt by Riccati costs less than looking for an obstacle in every solve would.
 _SHORT_HORIZON = 4000
 _LEAST_SHARE_WITH_DUALS = 0.9  # The multipliers of a looser guess only slow Ipopt down.
+_STEPS_PER_ITERATION = 4  # A bound on all attempts is higher by one iteration for so many steps.
 _TABLES_KEPT = 32
 _cell_tables: dict[int, tuple[Any, CellTable]] = {}
 
@@ -41,6 +43,7 @@ class Engine:
 
     status, message, advice = Status.FAILED, "", ""
     iterations = 0
+    most_iterations = sys.maxsize  # All attempts together stop after so many.
     handed_over = False  # Ipopt has taken over from Riccati.
     may_hand_over = True
     expects_obstacle = False
@@ -77,7 +80,13 @@ def spend(engine: Engine, phase: str, began: float) -> None:
 @in_kernels(lambda engine: engine.iterations[0] >= engine.most_iterations)
 def is_exhausted(engine: Engine) -> bool:
     """Whether no further attempt may begin."""
-    return engine.status is Status.TIME_LIMIT
+    return engine.status is Status.TIME_LIMIT or engine.iterations >= engine.most_iterations
+
+
+def allow_iterations(engine: Engine, iterations: int, steps: int) -> None:
+    """Bound all further attempts together. Where the user chose Ipopt, its own options do that."""
+    if engine.settings.solver == "riccati":
+        engine.most_iterations = engine.iterations + iterations + steps // _STEPS_PER_ITERATION
 
 
 @in_kernels(lambda engine: None)
@@ -94,7 +103,7 @@ def looks_first(engine: Engine, program: Program) -> bool:
 @in_kernels(lambda engine: False)
 def hand_over(engine: Engine) -> bool:
     """Let Ipopt take over from Riccati, if it can."""
-    if engine.solver == "ipopt" or not (engine.may_hand_over and ipopt_installed()):
+    if engine.solver == "ipopt" or is_exhausted(engine) or not (engine.may_hand_over and ipopt_installed()):
         return False
     engine.solver, engine.handed_over = "ipopt", True
     return True
@@ -132,7 +141,9 @@ def run_solver(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
     if engine.solver == "ipopt":
         return _run_ipopt(engine, program, guess, hasty)
     began = perf_counter()
-    most = most_iterations(program.series.shape[1], hasty)
+    steps, left = program.series.shape[1], engine.most_iterations - engine.iterations
+    # Half of what is left is kept for another start, or for Ipopt.
+    most = min(most_iterations(steps, hasty), max(left // 2, most_iterations(steps, True)), left)
     point, outcome, iterations, dual_residual = run_riccati(program, guess, engine.tol, most, engine.deadline)
     engine.status, engine.message, engine.advice = _RICCATI_STATUS[outcome], "It did not converge.", ""
     engine.iterations += iterations
@@ -168,6 +179,9 @@ def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
         run_out_of_time(engine)
         return point, False, math.nan
 
+    most = most_iterations(program.series.shape[1], True) if hasty else None
+    if engine.most_iterations < sys.maxsize:
+        most = min(most or sys.maxsize, engine.most_iterations - engine.iterations)
     result = solve_ipopt(
         problem,
         x0,
@@ -176,7 +190,7 @@ def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
         tol=settings.tol,
         time_limit_s=remaining_s if remaining_s < np.inf else None,
         options=settings.ipopt_options,
-        give_up_after=most_iterations(program.series.shape[1], True) if hasty else None,
+        give_up_after=most,
     )
     engine.status, engine.message, engine.advice = result.status, result.message, result.advice
     engine.linear_solver = result.linear_solver

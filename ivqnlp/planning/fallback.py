@@ -33,6 +33,8 @@ from ivqnlp.solvers.status import Status
 def fallback_plan(task: Task, engine: Engine, failed: Plan, last: Plan | None, age_h: float) -> Plan:
     """The plan that misses the least, with only the battery's own limits hard, or else a safe one."""
     if failed.status is not Status.TIME_LIMIT:
+        # Riccati is by far the faster, so it gets the first try even if Ipopt had the last.
+        engine.solver, engine.handed_over = engine.settings.solver, False
         engine.may_hand_over = True  # The eased program has a solution, so Ipopt will not search in vain.
         outcome = best_outcome(engine, eased(task.program), COLD)
         if outcome.solution.ok:

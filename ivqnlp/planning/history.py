@@ -2,7 +2,7 @@
 
 import json
 import math
-from datetime import datetime
+from datetime import datetime, timezone
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
 from ivqnlp.errors import InputError
 from ivqnlp.model.site import Site, demand_charges, link_names
+from ivqnlp.model.temperature import checked_celsius
 from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.clock import clock_at
 from ivqnlp.physics.links.combined import carry
@@ -22,6 +23,7 @@ VERSION = 1
 # The names in the text of the entries of `Links.memory`, and of each demand charge's.
 _ENTRIES = ("block_import_kw", "converter_kw", "converter_held_h", "cycles_today")
 _METER_ENTRIES = ("peak_kw", "interval_import_kwh")
+_NO_COURSE = Course(np.empty(0), np.empty(0), np.empty(0), np.zeros(1))
 
 
 class History(NamedTuple):
@@ -32,15 +34,25 @@ class History(NamedTuple):
     was_outside: bool  # The SOC was outside its limits.
     step_h: Floats
     course: Course | None  # Only a site with links needs it.
+    temperature_c: float | None
 
 
-def past_after(history: History, site: Site, elapsed_h: float) -> Past:
-    """The past once so much of the course has been run."""
-    past, memory = history.past, None
-    if history.course is not None:
-        links = links_on(site, clock_at(history.start or past.undated_h, history.step_h), past.memory)
-        memory = carry(links, history.course, max(elapsed_h, 0.0))
+def past_after(history: History, site: Site, elapsed_h: float, now: datetime | None) -> Past:
+    """The past once so much of the course has been run. With no course, nothing is known of that time."""
+    past, course, memory = history.past, history.course, None
+    if course is not None or (past.memory is not None and link_names(site)):
+        step_h = history.step_h[:0] if course is None else history.step_h
+        clock = clock_at(_in_zone_of(history.start, now) or past.undated_h, step_h)
+        memory = carry(links_on(site, clock, past.memory), course or _NO_COURSE, max(elapsed_h, 0.0))
     return later_past(past, memory, history.was_outside, elapsed_h)
+
+
+def _in_zone_of(start: datetime | None, now: datetime | None) -> datetime | None:
+    """The text keeps only a start's offset from UTC, which does not say when the clock changes."""
+    if start is None or now is None or now.tzinfo is None or not isinstance(start.tzinfo, timezone):
+        return start
+    zoned = start.astimezone(now.tzinfo)
+    return zoned if zoned.utcoffset() == start.utcoffset() else start
 
 
 def for_other_site(history: History, old: Site, new: Site) -> History:
@@ -76,6 +88,7 @@ def to_json(history: History | None, site: Site) -> str:
         record |= {
             "start": history.start and history.start.isoformat(),
             "undated_h": past.undated_h,
+            "temperature_c": history.temperature_c,
             "recovering_h": past.recovering_h if history.was_outside else None,
             **dict(zip(_ENTRIES, memory, strict=False)),
             "demand_charges": [dict(zip(_METER_ENTRIES, meter, strict=True)) for meter in meters],
@@ -141,4 +154,7 @@ def _history(record: dict[str, Any], site: Site) -> History:
         not math.isnan(recovering_h),
         np.array([check.number("step_h", record["step_h"], above=0.0)]),
         course,
+        None
+        if record["temperature_c"] is None
+        else checked_celsius("temperature_c", record["temperature_c"]),
     )

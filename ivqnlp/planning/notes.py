@@ -14,7 +14,7 @@ from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.clock import SAME_TIME_H
 from ivqnlp.physics.links.terms import LinkRows
 from ivqnlp.planning.burning import burning_notes
-from ivqnlp.planning.engine import Engine
+from ivqnlp.planning.engine import Engine, is_exhausted
 from ivqnlp.planning.local import Outcome
 from ivqnlp.planning.settings import GLOBAL, LOCAL
 from ivqnlp.program import index as ix
@@ -22,7 +22,7 @@ from ivqnlp.program import outputs
 from ivqnlp.program.recovery import review_recovery
 from ivqnlp.program.solution import Solution
 from ivqnlp.program.task import Task
-from ivqnlp.solvers.grid.search import STRICT
+from ivqnlp.solvers.grid.search import QUICK
 from ivqnlp.solvers.status import Status
 
 # The solver's tolerance is relative to the dearest thing, so a larger penalty blurs the bill.
@@ -80,6 +80,8 @@ def _search_notes(task: Task, engine: Engine, outcome: Outcome) -> list[str]:
         kept = "This is a local optimum" + (", with the converter always on." if rules.can_sleep else ".")
         if engine.status is Status.TIME_LIMIT:
             return [f"time_limit_s ran out before the search ended. {kept}"]
+        if is_exhausted(engine):
+            return [f"The step's iterations ran out before the search ended. {kept}"]
         return [f"No plan was found near the search's path. {kept}"]
     if outcome.search_levels == 0:
         steps = np.count_nonzero(task.forecast.sell_price > task.forecast.buy_price)
@@ -95,7 +97,7 @@ def _search_notes(task: Task, engine: Engine, outcome: Outcome) -> list[str]:
         notes.append(
             'The converter can switch off, which only the search decides. It ran despite search="local".'
         )
-    if rules.min_kw and engine.search != GLOBAL and outcome.search_levels == STRICT.levels:
+    if rules.min_kw and engine.search != GLOBAL and outcome.search_levels > QUICK.levels:
         notes.append("min_kw leaves so little choice that the search is not exact. A better plan may exist.")
     if binding := _binding_links(outcome.solution):
         notes.append(

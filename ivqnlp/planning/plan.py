@@ -148,11 +148,10 @@ class Plan:
         if self.ok and np.isnan(self.marginal_value[0]):
             raise InputError("The plan has no marginal values. Give multipliers to Problem.plan.")
         end, past = self._origin
-        return (
-            new_task(self.site, self.forecast, float(self.soc[0]), end, self.model, self.scheme, past),
-            table_of(self),
-            self.cycle_value,
+        task = vars(self).get("_task") or new_task(
+            self.site, self.forecast, float(self.soc[0]), end, self.model, self.scheme, past
         )
+        return task, table_of(self), self.cycle_value
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row per step, indexed by start time if the forecast has one."""
@@ -180,7 +179,7 @@ class Plan:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is made again when it is asked for."""
-        made_again = {"_policy", "mode", *(_ROWS if "_table" in vars(self) else ())}
+        made_again = {"_task", "_policy", "mode", *(_ROWS if "_table" in vars(self) else ())}
         return {name: value for name, value in vars(self).items() if name not in made_again}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -216,6 +215,11 @@ def table_of(plan: Plan) -> Floats:
 def policy_of(plan: Plan) -> Policy:
     """What `Plan.set_point_kw` works from."""
     return plan._policy
+
+
+def lend_task(plan: Plan, task: Task | None) -> None:
+    """Spare a plan building its task again for `set_point_kw` and `mode`. None frees that memory."""
+    vars(plan)["_task"] = task
 
 
 def past_of(plan: Plan) -> Past:

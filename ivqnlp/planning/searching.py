@@ -15,7 +15,7 @@ from ivqnlp.feasibility.idle import idle_cost
 from ivqnlp.feasibility.reach import NO_OBSTACLE
 from ivqnlp.model.series import MIN_SOC
 from ivqnlp.physics.links import terms as t
-from ivqnlp.physics.links.terms import LinkRows
+from ivqnlp.physics.links.terms import LinkRows, Links
 from ivqnlp.planning.engine import Engine, cell_table, is_exhausted, now, run_out_of_time, spend
 from ivqnlp.planning.local import (
     Outcome,
@@ -105,7 +105,7 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
     if awake_first:
         outcome = local_outcome(engine, renewed(awake), guess)
         outcome = replaced(outcome, "obstacle", obstacle)
-    for effort in (FINE if engine.search == GLOBAL else QUICK, STRICT):
+    for effort in (FINE if engine.search == GLOBAL else QUICK, _strict_effort(program.links)):
         if not is_exhausted(engine):
             found = _searched(engine, program, outcome, effort)
             if found.search_levels > 0:
@@ -115,6 +115,15 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
     if not awake_first:
         outcome = replaced(local_outcome(engine, renewed(awake), guess), "obstacle", obstacle)
     return replaced(outcome, "search_levels", -1)
+
+
+@portable
+def _strict_effort(links: Links | None) -> Effort:
+    """The grid cannot see a block or a ramp, so there more levels only take sixteen times as long."""
+    if links is None:
+        return STRICT
+    is_blind = links.block_h > 0.0 or links.ramp_kw_per_min < math.inf
+    return Effort(2 * QUICK.levels, STRICT.penalty) if is_blind else STRICT
 
 
 @portable

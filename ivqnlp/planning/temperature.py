@@ -7,7 +7,6 @@ import functools
 from ivqnlp.errors import InputError
 from ivqnlp.model.cell import Cell, cell_at, preparing_temperatures_c
 from ivqnlp.model.site import Site
-from ivqnlp.model.temperature import checked_celsius
 from ivqnlp.physics.power_table import power_grid
 from ivqnlp.program.start import Guess
 
@@ -17,9 +16,7 @@ _SHARE_ACROSS_FROST = 0.7
 
 
 def site_at(site: Site, temperature_c: float | None) -> Site:
-    if temperature_c is None:
-        return site
-    return _site_at(site, checked_celsius("temperature_c", temperature_c))
+    return site if temperature_c is None else _site_at(site, temperature_c)
 
 
 @functools.lru_cache(maxsize=8)  # A temperature that holds then costs next to nothing.

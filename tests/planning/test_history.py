@@ -1,7 +1,9 @@
 """What a controller remembers, and its form as text."""
 
 import json
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -145,3 +147,36 @@ def test_a_damaged_memory_is_refused_and_the_old_one_kept(old, new, message):
 def test_the_memory_of_another_site_is_refused():
     with pytest.raises(iv.InputError, match="1 demand charge"):
         iv.Controller(ideal_site()).restore_memory(SAMPLE)
+
+
+@with_restarts
+@pytest.mark.parametrize(("day", "hours"), [((3, 31), 2), ((10, 27), 4)])
+def test_a_long_block_is_held_across_a_clock_change(restarts, day, hours):
+    start = datetime(2024, *day, tzinfo=ZoneInfo("Europe/Berlin"))
+    prices = np.r_[-0.5, np.full(hours - 1, 0.2), 0.9, 0.9, 0.9]
+    forecast, site = hourly(prices, start=start), ideal_site(trading_block_h=3)
+    plans = loop(site, forecast, hours + 3, soc=0.0, restarts=restarts, end=iv.EndValue(0.0))
+    assert [plan.battery_kw[0] for plan in plans] == approx([-10 / hours] * hours + [10 / 3] * 3, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("start", "cycles"), [("2025-03-03T12:15+01:00", 0.25), ("2025-03-04T08:00+01:00", 0)]
+)
+def test_a_memory_with_no_step_keeps_what_still_holds(start, cycles):
+    controller = iv.Controller(LINKED, end=iv.EndValue(1, 1))
+    controller.restore_memory(json.dumps(json.loads(SAMPLE) | {"step": None}))
+    controller.step(iv.Forecast(1 / 12, [0.1] * 3, 0.1, start=start), soc=0.51)
+    later = json.loads(controller.save_memory())
+    assert (later["demand_charges"][0]["peak_kw"], later["cycles_today"]) == (3.5, cycles)
+    assert (later["block_import_kw"], later["converter_kw"]) == (2.0 if cycles else None, None)
+
+
+def test_the_temperature_survives_a_restart():
+    site = iv.Site(iv.Battery(iv.cells.lg_m50(), 100, 5), iv.converters.sunny_boy_storage(5))
+    controller, restarted, forecast = iv.Controller(site), iv.Controller(site), hourly([0.1, 0.5])
+    cold = controller.step(forecast, soc=0.3, temperature_c=np.float32(10))
+    restarted.restore_memory(controller.save_memory())
+    assert restarted.step(forecast, soc=0.3).cost == approx(cold.cost)
+    assert iv.Controller(site).step(forecast, soc=0.3).cost < cold.cost - 0.005
+    with pytest.raises(iv.InputError, match="temperature"):
+        restarted.restore_memory(json.dumps(json.loads(controller.save_memory()) | {"temperature_c": -60}))

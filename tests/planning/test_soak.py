@@ -1,0 +1,55 @@
+"""Sites of the soak on which the controller once stalled, and the bound on the work of one step."""
+
+import pytest
+from pytest import approx
+
+import ivqnlp as iv
+from bench import soak
+from ivqnlp.planning import controller, engine
+from ivqnlp.solvers.riccati import method
+from tests.sites import hourly, ideal_site
+
+
+@pytest.mark.parametrize("seed", [17, 18, 22, 86, 115, 146])
+def test_riccati_alone_plans_every_shortfall_in_few_iterations(seed, monkeypatch):
+    monkeypatch.setattr(engine, "ipopt_installed", lambda: False)
+    result = soak.run_site(seed)
+    assert set(result.statuses) == {"solved", "fallback_shortfall"}
+    assert (result.broken, result.losses) == ([], [])
+    assert result.iterations.max() < 250
+
+
+def test_the_soak_sees_a_broken_limit(monkeypatch):
+    monkeypatch.setattr(iv.Plan, "set_point_kw", lambda plan, **_: -plan.site.converter.rated_kw)
+    assert any("max_voltage_v" in text for text in soak.run_site(0).broken)
+
+
+@pytest.mark.parametrize("links", [{}, {"ramp_kw_per_min": 1}], ids=["plain", "links"])
+def test_a_step_that_never_converges_stops_at_its_bound(links, monkeypatch):
+    def stall(program, guess, tol, most, deadline):
+        return guess.point, method.PAUSED, most, 1.0
+
+    loop = iv.Controller(ideal_site(**links))
+    monkeypatch.setattr(engine, "run_riccati", stall)
+    monkeypatch.setattr(engine, "_run_ipopt", lambda engine, program, guess, _: (guess.point, False, 1.0))
+    plan = loop.step(hourly([0.1, 0.3] * 4), soc=0.5)
+    assert 100 < plan.stats.iterations <= 500 + 2 * 2
+    assert plan.status is iv.Status.FALLBACK_IDLE
+
+
+def test_a_search_that_runs_out_of_iterations_leaves_the_local_plan(monkeypatch):
+    forecast = hourly([0.1, 0.3, 0.2], 0.25)
+    local = iv.Controller(ideal_site(), search="local").step(forecast, soc=0.5)
+    monkeypatch.setattr(controller, "ITERATIONS_FOR_A_PLAN", local.stats.iterations + 2)
+    plan = iv.Controller(ideal_site()).step(forecast, soc=0.5)
+    assert (plan.ok, plan.objective) == (True, approx(local.objective))
+    assert "iterations ran out" in plan.notes[0]
+
+
+def test_the_newest_plan_answers_without_building_its_program_again(monkeypatch):
+    loop = iv.Controller(ideal_site())
+    old, new = (loop.step(hourly([0.1, 0.3]), soc=0.5) for _ in range(2))
+    monkeypatch.setattr("ivqnlp.planning.plan.new_task", lambda *_: 1 / 0)
+    assert new.set_point_kw() == new.battery_kw[0]
+    with pytest.raises(ZeroDivisionError):  # The older one has given that memory back.
+        old.set_point_kw()
