@@ -18,12 +18,18 @@ import numpy as np
 
 import ivqnlp as iv
 from bench.real_prices import add_data_argument, price_days, price_forecast
-from bench.timing import best_of, markdown_table, timed
+from bench.timing import markdown_table, timed
 from ivqnlp.io.series.resample import resample_forecast
+from ivqnlp.program.solution import appraise
+from ivqnlp.program.start import COLD
+from ivqnlp.program.task import new_task
+from ivqnlp.program.tolerances import DEFAULT_TOL
+from ivqnlp.solvers.riccati.driver import most_iterations, run_riccati
 
 STEP_S = (900, 90, 9, 1)
 HORIZON_DAYS = (3, 30, 300)
 NEGATIVE_DAYS = 2
+ROUNDS = 5
 
 
 def sites() -> dict[str, iv.Site]:
@@ -36,15 +42,31 @@ def sites() -> dict[str, iv.Site]:
     }
 
 
+def objective_in_one_solve(site: iv.Site, forecast: iv.Forecast) -> float:
+    """From a cold start, with no search and no windows."""
+    program = new_task(site, forecast, 0.5, iv.EndCyclic(), "ivq", "safe").program
+    found = run_riccati(program, COLD, DEFAULT_TOL, most_iterations(len(forecast), False), math.inf)
+    solution = appraise(program, found.point, found.dual_residual)
+    return solution.objective if solution.ok else math.nan
+
+
 def growth(site: iv.Site, forecasts: list[iv.Forecast], search: str) -> list[str]:
-    """Each solve's time and iterations, the largest growth per tenfold, and the last objective."""
-    runs = []
-    for forecast in forecasts:
-        solve = functools.partial(iv.solve, site, forecast, initial_soc=0.5, solver="riccati", search=search)
-        runs.append(best_of(solve, at_least=2, budget_s=0.2) if len(forecast) < 20_000 else timed(solve))
+    """Each solve's time and iterations, the largest growth per tenfold, and the last one's objectives."""
+    solves = [
+        functools.partial(iv.solve, site, forecast, initial_soc=0.5, solver="riccati", search=search)
+        for forecast in forecasts
+    ]
+    # The sizes take turns, so that a change in the host's speed meets them all.
+    rounds = [[timed(solve) for solve in solves] for _ in range(ROUNDS)]
+    runs = [min(turns, key=lambda run: run[0]) for turns in zip(*rounds, strict=True)]
     seconds, steps = np.log10([run[0] for run in runs]), np.log10(list(map(len, forecasts)))
     each = " / ".join(f"{1e3 * seconds:,.4g} ({plan.stats.iterations})" for seconds, plan in runs)
-    return [each, f"{10 ** (np.diff(seconds) / np.diff(steps)).max():.1f}", f"{runs[-1][1].objective:.5f}"]
+    objectives = runs[-1][1].objective, objective_in_one_solve(site, forecasts[-1])
+    return [
+        each,
+        f"{10 ** (np.diff(seconds) / np.diff(steps)).max():.1f}",
+        *(f"{cost:.4f}" for cost in objectives),
+    ]
 
 
 def year(step_min: float, search: str, data: Path) -> tuple[float, int, float, float]:
@@ -52,15 +74,13 @@ def year(step_min: float, search: str, data: Path) -> tuple[float, int, float, f
     forecast = price_forecast("de-2024", step_min, data)[: round(365 * 24 * 60 / step_min)]
     solve = functools.partial(iv.solve, sites()["Leaf"], initial_soc=0.5, solver="riccati", search=search)
     solve(forecast[: round(3 * 24 * 60 / step_min)])
-    seconds, plan = (
-        best_of(lambda: solve(forecast), at_least=2) if step_min > 1 else timed(lambda: solve(forecast))
-    )
-    return (
-        seconds,
-        plan.stats.iterations,
-        plan.objective,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6,
-    )
+
+    def once() -> tuple[float, int, float]:
+        seconds, plan = timed(lambda: solve(forecast))
+        return seconds, plan.stats.iterations, plan.objective
+
+    first, peak_mb = once(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    return *min(first, once(), once()), peak_mb
 
 
 def main() -> None:
@@ -84,7 +104,9 @@ def main() -> None:
         longer = [whole[: 96 * count] for count in HORIZON_DAYS]
         rows.append([name, f"{' / '.join(map(str, HORIZON_DAYS))} days", *growth(site, longer, args.search)])
     print(
-        markdown_table(["Cell", "Case", "ms (iterations)", "Largest growth", "Last objective"], rows),
+        markdown_table(
+            ["Cell", "Case", "ms (iterations)", "Largest growth", "Last objective", "In one cold solve"], rows
+        ),
         end="\n\n",
         flush=True,
     )

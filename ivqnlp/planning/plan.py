@@ -39,7 +39,7 @@ class Stats:
     Attributes:
         solver: Who solved it, "ipopt" or "riccati", followed by the reason if that was not the choice.
         linear_solver: The linear solver inside Ipopt, or None.
-        iterations: Interior-point iterations, over all passes.
+        iterations: Interior-point iterations, over all passes. One on a part of the horizon counts in part.
         variables, constraints: The size of the program.
         nonzeros: Of Jacobian and Hessian together, or None from the Riccati solver, which forms neither.
         primal_residual, dual_residual: The largest scaled error in a constraint and in optimality.

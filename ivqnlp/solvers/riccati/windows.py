@@ -2,7 +2,8 @@
 
 One step length serves a whole solve, so the hardest hour of a year would set the pace for all of it. But a
 battery forgets its past whenever it runs full or empty. So two windows soon agree to rounding where they
-overlap, and joined there they are a KKT point of the whole. Where two do not, a longer window mends the seam.
+overlap, and joined there they are a KKT point of the whole. Where two do not, a longer window mends the
+break.
 """
 
 import math
@@ -25,18 +26,18 @@ _LONG, _LONG_WITH_ONE_OPTIMUM = 1000, 10_000
 # An overlap lasts as long as so many fills of the battery, unless that leaves too few windows.
 _FILLS_PER_OVERLAP, _FEWEST_OVERLAPS, _SHORTEST_OVERLAP = 16, 48, 128
 _OVERLAPS_PER_STRIDE = 4
-_GROWTH = 8  # Each pass has windows this many times as long as the one before.
-_MENDING_SHARE = 0.99999  # Those start this near to what is there, which is right but for its seams.
+_GROWTH = 8  # Each round has windows this many times as long as the one before.
+_MENDING_SHARE = 0.99999  # Those start this near to what is there, which is right but for its breaks.
 _PULL = 10.0  # Missing the guess's SOC at a window's end by all of it costs this many typical prices.
-_SEAM_PER_TOLERANCE = 0.01
+_JOINT_PER_TOLERANCE = 0.01
 
 
 def suits_windows(program: Program) -> bool:
     steps = program.series.shape[1]
     if steps <= _LONG or program.rows is not None:
         return False
-    seams_will_fit = _FEWEST_OVERLAPS * _forgetting_steps(program) <= steps
-    return uses(program.stages, ix.SEVERAL_OPTIMA) or (steps > _LONG_WITH_ONE_OPTIMUM and seams_will_fit)
+    joints_will_fit = _FEWEST_OVERLAPS * _forgetting_steps(program) <= steps
+    return uses(program.stages, ix.SEVERAL_OPTIMA) or (steps > _LONG_WITH_ONE_OPTIMUM and joints_will_fit)
 
 
 def _forgetting_steps(program: Program) -> int:
@@ -63,10 +64,10 @@ def _mended_until_whole(
     point = empty_point(program)
     start_from(program.scaled, stages, guess._replace(share=float(share > 0.0)), point)
     # This is true for each step that does not yet fit to the one before.
-    is_seam, work, residual = np.ones(steps, bool), 0, 0.0
-    while is_seam.any():
+    is_break, work, residual = np.ones(steps, bool), 0, 0.0
+    while is_break.any():
         for span in _spans(steps, overlap):
-            if not is_seam[span].any():
+            if not is_break[span].any():
                 continue
             window, old = _window(program, point, span), cut_point(point, span)
             start = Guess(old, window.series[STEP_H], stages.money, share, 0.0) if share else COLD
@@ -74,8 +75,8 @@ def _mended_until_whole(
             work, residual = work + iterations * (span.stop - span.start), max(residual, dual_residual)
             if outcome != method.CONVERGED:
                 return RiccatiResult(point, outcome, math.ceil(work / steps), dual_residual)
-            fits = (_mismatch(window, old, new) <= _SEAM_PER_TOLERANCE * tol) & ~is_seam[span]
-            _splice(point, new, is_seam, span, overlap, fits)
+            fits = (_mismatch(window, old, new) <= _JOINT_PER_TOLERANCE * tol) & ~is_break[span]
+            _splice(point, new, is_break, span, overlap, fits)
         share, overlap = _MENDING_SHARE, _GROWTH * overlap
     return RiccatiResult(point, method.CONVERGED, math.ceil(work / steps), residual)
 
@@ -107,16 +108,19 @@ def _mismatch(window: Program, old: Iterate, new: Iterate) -> Floats:
     return mismatch
 
 
-def _splice(point: Iterate, new: Iterate, is_seam: Flags, span: slice, overlap: int, fits: Flags) -> None:
-    """Paste a window's solution between the outermost steps that fit. An end that has none becomes a seam."""
+def _splice(point: Iterate, new: Iterate, is_break: Flags, span: slice, overlap: int, fits: Flags) -> None:
+    """Paste a window's solution between the outermost steps that fit.
+
+    An end that has none becomes a break.
+    """
     places, length = np.flatnonzero(fits), len(fits)
     early, late = places[places < overlap], places[places >= length - overlap]
-    is_first, is_last = span.start == 0, span.stop == len(is_seam)
+    is_first, is_last = span.start == 0, span.stop == len(is_break)
     first = 0 if is_first or not len(early) else early[0]
     stop = length if is_last or not len(late) else late[-1]
     kept = slice(span.start + first, span.start + stop)
     paste_point(point, kept, cut_point(new, slice(first, stop)))
-    is_seam[kept] = False
-    is_seam[kept.start] = not (is_first or len(early))
+    is_break[kept] = False
+    is_break[kept.start] = not (is_first or len(early))
     if not (is_last or len(late)):
-        is_seam[span.stop] = True
+        is_break[span.stop] = True

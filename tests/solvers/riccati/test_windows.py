@@ -64,7 +64,7 @@ def test_the_joined_point_is_a_kkt_point_of_the_whole(step_h, offset, lengths):
 
 
 @pytest.mark.parametrize("offset", [0.03, 0.15], ids=["negative prices", "one optimum"])
-def test_seams_are_mended_where_they_are_and_nowhere_else(offset, lengths, monkeypatch):
+def test_breaks_are_mended_where_they_are_and_nowhere_else(offset, lengths, monkeypatch):
     monkeypatch.setattr(windows, "_FILLS_PER_OVERLAP", 0)
     monkeypatch.setattr(windows, "_SHORTEST_OVERLAP", 28)
     monkeypatch.setattr(windows, "_GROWTH", 2)
