@@ -27,8 +27,9 @@ _LONG, _LONG_WITH_ONE_OPTIMUM = 1000, 10_000
 _FILLS_PER_OVERLAP, _FEWEST_OVERLAPS, _SHORTEST_OVERLAP = 16, 48, 128
 _OVERLAPS_PER_STRIDE = 4
 _GROWTH = 8  # Each round has windows this many times as long as the one before.
-_MENDING_SHARE = 0.99999  # Those start this near to what is there, which is right but for its breaks.
-_PULL = 10.0  # Missing the guess's SOC at a window's end by all of it costs this many typical prices.
+_MENDING_SHARE = 0.999999  # Those start this near to what is there, which is right but for its breaks.
+# At a window's end, the worth of charge changes by this many typical prices from empty to full.
+_PULL = 100.0
 _JOINT_PER_TOLERANCE = 0.01
 
 
