@@ -35,8 +35,7 @@ def iterate(model: Model, work: Workspace, border: Border | None, tol: float, bu
     least_stiffness = model.least_stiffness
     for _ in range(budget):
         if border is not None:
-            stiffness = least_stiffness * TUNING.stiffening_factor ** int(progress[STIFFENING])
-            model = Model(model.scaled, model.stages, stiffness)
+            model = Model(model.scaled, model.stages, max(least_stiffness, progress[STIFFENING]))
         mu = _next_mu(work, residuals, last_mu)
         if mu != progress[MU]:
             progress[MU] = mu
@@ -44,7 +43,7 @@ def iterate(model: Model, work: Workspace, border: Border | None, tol: float, bu
 
         dual_error = _dual_error(newton.factorise(model, work, border), residuals)
         if border is not None:
-            _adapt_stiffness(work, dual_error, tol, mu <= last_mu)
+            _adapt_stiffness(work, model.least_stiffness, dual_error, tol, mu <= last_mu)
         progress[PRIMAL_ERROR], progress[DUAL_ERROR] = residuals.worst_violation, dual_error
         if progress[DUAL_ERROR] <= tol and progress[PRIMAL_ERROR] <= min(tol, FEASIBILITY):
             return CONVERGED
@@ -71,11 +70,13 @@ def _dual_error(gradient: float, residuals: Residuals) -> float:
 
 
 @inline
-def _adapt_stiffness(work: Workspace, dual_error: float, tol: float, at_last_mu: bool) -> None:
+def _adapt_stiffness(
+    work: Workspace, stiffness: float, dual_error: float, tol: float, at_last_mu: bool
+) -> None:
     progress = work.progress
     is_noise = dual_error <= tol or (at_last_mu and dual_error >= progress[DUAL_ERROR])
-    times = progress[STIFFENING] + (1.0 if is_noise else -1.0)
-    progress[STIFFENING] = min(max(times, 0.0), TUNING.most_stiffenings)
+    factor = TUNING.stiffening_factor if is_noise else 1.0 / TUNING.stiffening_factor
+    progress[STIFFENING] = min(factor * stiffness, TUNING.most_stiffness)
 
 
 @inline

@@ -96,10 +96,10 @@ class Tuning(NamedTuple):
     # this smaller final μ, the barrier's push on it is within the tolerance before it gets there.
     linked_mu_per_tolerance: float = 0.02
     # Under a high penalty that rounding still breaks the equations, and so does a long drift along a curved
-    # one. So the stiffness rises by this factor, up to so many times, in each iteration that fails only by
+    # one. So the stiffness rises by this factor, up to the next figure, in each iteration that fails only by
     # the equations or gains nothing at the final μ. Any other iteration lowers it again.
     stiffening_factor: float = 10.0
-    most_stiffenings: float = 5.0
+    most_stiffness: float = 0.3
     # Below this μ, a pivot of the sweep is mended only if the rows do not make up for it. A mended step
     # converges slowly, but earlier on the check would mostly fail, and cost a second sweep.
     exact_below_mu: float = 1e-5
