@@ -77,6 +77,7 @@ class Controller:
     def site(self, site: Site) -> None:
         settings = self._settings
         check_formulation(site, self._end, settings.model, settings.scheme)
+        history.warn_of_shifting_periods(site)
         # Better now than in the loop: building tables and compiling stall, and a bad option raises.
         rules = scale_site(site, settings.model, settings.scheme).rules
         if self._temperature_c is not None or settings.time_limit_s < math.inf:

@@ -119,7 +119,10 @@ def looks_first(engine: Engine, program: Program) -> bool:
 @in_kernels(lambda engine: False)
 def hand_over(engine: Engine) -> bool:
     """Let Ipopt take over from Riccati, if it can."""
-    if engine.solver == "ipopt" or is_exhausted(engine) or not (engine.may_hand_over and ipopt_installed()):
+    # Where Riccati was only slow, there is most likely a plan, and a bound keeps Ipopt from searching long.
+    was_slow = engine.status is Status.ITERATION_LIMIT and engine.most_iterations < sys.maxsize
+    may = (engine.may_hand_over or was_slow) and not is_exhausted(engine)
+    if engine.solver == "ipopt" or not (may and ipopt_installed()):
         return False
     engine.solver, engine.handed_over = "ipopt", True
     return True

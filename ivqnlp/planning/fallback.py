@@ -35,7 +35,8 @@ def fallback_plan(task: Task, engine: Engine, failed: Plan, last: Plan | None, a
     if failed.status is not Status.TIME_LIMIT:
         # Riccati is by far the faster, so it gets the first try even if Ipopt had the last.
         engine.solver, engine.handed_over = engine.settings.solver, False
-        engine.may_hand_over = True  # The eased program has a solution, so Ipopt will not search in vain.
+        # The eased program has a solution, so no attempt is hasty, and Ipopt will not search in vain.
+        engine.may_hand_over = engine.expects_obstacle = True
         outcome = best_outcome(engine, eased(task.program), COLD)
         if outcome.solution.ok:
             return _shortfall_plan(task, engine, failed, outcome)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from datetime import datetime, timezone
 from typing import Any, NamedTuple
 
@@ -9,11 +10,11 @@ import numpy as np
 
 from ivqnlp._support import validation as check
 from ivqnlp._support.arrays import Floats
-from ivqnlp.errors import InputError
+from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.model.site import Site, demand_charges, link_names
 from ivqnlp.model.temperature import checked_celsius
 from ivqnlp.physics.links import terms as t
-from ivqnlp.physics.links.clock import clock_at
+from ivqnlp.physics.links.clock import SAME_TIME_H, clock_at
 from ivqnlp.physics.links.combined import carry
 from ivqnlp.physics.links.of_site import first_memory, links_on
 from ivqnlp.physics.links.terms import Course
@@ -53,6 +54,18 @@ def _in_zone_of(start: datetime | None, now: datetime | None) -> datetime | None
         return start
     zoned = start.astimezone(now.tzinfo)
     return zoned if zoned.utcoffset() == start.utcoffset() else start
+
+
+def warn_of_shifting_periods(site: Site) -> None:
+    lengths = [("interval_h", charge.interval_h) for charge in demand_charges(site)]
+    for name, hours in (*lengths, ("trading_block_h", site.trading_block_h)):
+        if hours and abs(math.remainder(24.0, hours)) > SAME_TIME_H:
+            warnings.warn(
+                f"{name} is {hours:g}, and each plan counts those periods from its last midnight. So a loop "
+                "cuts the open one short there. Use a length that divides 24 h.",
+                DataWarning,
+                stacklevel=3,
+            )
 
 
 def for_other_site(history: History, old: Site, new: Site) -> History:

@@ -119,7 +119,11 @@ def modes_near(scaled: ScaledSite, choices: Choices, wanted: Ints, wanted_soc: F
             bottom, top = max(goal[0], stages.lower[ix.SOC, k]), min(goal[1], stages.upper[ix.SOC, k])
             for n in range(counts[k]):
                 emptiest, fullest = pieces[k, n, _LOW], pieces[k, n, _HIGH]
+                if (mode != wanted[k]) + max(emptiest - soc, soc - fullest, 0.0) >= least_miss:
+                    continue
                 low = _last_start(scaled, stages, k, fullest, emptiest, CHARGE, bottom)
+                if math.isnan(low):
+                    continue
                 high = _last_start(scaled, stages, k, emptiest, fullest, DISCHARGE, top)
                 if low <= high + RELAXATION:
                     miss = (mode != wanted[k]) + max(low - soc, soc - high, 0.0)

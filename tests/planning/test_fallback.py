@@ -5,7 +5,6 @@ import pytest
 from pytest import approx
 
 import ivqnlp as iv
-from ivqnlp.planning import engine
 from tests.homes import car, home
 from tests.sites import SOLVERS, hourly, ideal_site
 
@@ -97,13 +96,6 @@ def test_a_block_that_cannot_be_held_is_missed_by_the_least_and_named():
     assert plan.battery_kw[1] == approx(5, abs=1e-4)
     assert plan.import_kw - plan.export_kw == approx([0, 2, 0], abs=1e-4)
     assert "Step 1 is 2 kW over trading_block_h" in plan.notes[-1]
-
-
-def test_a_feasible_site_with_links_still_goes_to_ipopt_when_the_first_solver_fails(monkeypatch):
-    controller, budgets = iv.Controller(ideal_site(ramp_kw_per_min=1)), iter([1])
-    monkeypatch.setattr(engine, "most_iterations", lambda steps, hasty: next(budgets, 400))
-    plan = controller.step(hourly([0.1, 0.3]), soc=0.5)
-    assert (plan.ok, plan.stats.solver[:5], plan.cost) == (True, "ipopt", approx(-1, abs=1e-5))
 
 
 @every_solver

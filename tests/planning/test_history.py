@@ -180,3 +180,11 @@ def test_the_temperature_survives_a_restart():
     assert iv.Controller(site).step(forecast, soc=0.3).cost < cold.cost - 0.005
     with pytest.raises(iv.InputError, match="temperature"):
         restarted.restore_memory(json.dumps(json.loads(controller.save_memory()) | {"temperature_c": -60}))
+
+
+@pytest.mark.parametrize(
+    "option", [{"trading_block_h": 5}, {"demand_charge": iv.DemandCharge(1, interval_h=0.7)}]
+)
+def test_a_loop_is_warned_of_periods_that_do_not_divide_a_day(option):
+    with pytest.warns(iv.DataWarning, match="divides 24 h"):
+        iv.Controller(ideal_site(**option))

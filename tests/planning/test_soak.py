@@ -53,3 +53,19 @@ def test_the_newest_plan_answers_without_building_its_program_again(monkeypatch)
     assert new.set_point_kw() == new.battery_kw[0]
     with pytest.raises(ZeroDivisionError):  # The older one has given that memory back.
         old.set_point_kw()
+
+
+@pytest.mark.parametrize(("outcome", "runs"), [(method.PAUSED, 1), (method.STUCK, 2)])
+def test_ipopt_takes_over_at_once_only_where_riccati_was_slow(outcome, runs, monkeypatch):
+    """Where it was stuck, a link may be at fault, so the least shortfall is planned first."""
+    loop, real, programs = iv.Controller(ideal_site(ramp_kw_per_min=1)), engine.run_riccati, []
+
+    def fail_first(program, guess, tol, most, deadline):
+        programs.append(program.links.excess_price)
+        if len(programs) == 1:
+            return guess.point, outcome, most, 1.0
+        return real(program, guess, tol, most, deadline)
+
+    monkeypatch.setattr(engine, "run_riccati", fail_first)
+    plan = loop.step(hourly([0.1, 0.3]), soc=0.5)
+    assert (plan.ok, plan.cost, len(set(programs))) == (True, approx(-1, abs=1e-5), runs)
