@@ -42,12 +42,13 @@ def main() -> None:
     steps = chosen_steps(range(*args.days), args.every_week)
     # From empty, the loop owes nothing at the end that the plain inverter does not.
     options = {"initial_soc": home_site().battery.min_soc, "follow_load": not args.hold_power}
+    years = {name: home_year(name, args.data) for name in args.tariffs}
     print(
         "| Tariff | Steps | Bill | Plain inverter | No battery | Perfect foresight | Captured, % "
         "| By the plain inverter, % | Violations | Not solved | CPU seconds |\n" + "|---" * 11 + "|"
     )
-    for name in args.tariffs:
-        believed, actual = believed_and_actual(home_year(name, args.data), steps)
+    for name, year in years.items():
+        believed, actual = believed_and_actual(year, steps)
         iv.backtest(home_site(), believed[:2], **options)  # This compiles, outside the timing.
         began = time.process_time()
         result = iv.backtest(home_site(), believed, actual=actual, **options)

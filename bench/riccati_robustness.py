@@ -59,7 +59,7 @@ def linked_rows(data: Path, every: int, random: int) -> Iterator[list[Any]]:
     days = [year[DAY * day : DAY * (day + 1)] for day in range(0, DAYS, every)]
     for name, site in linked_sites().items():
         if name != "none":
-            yield row(f"measured load, {name}", (RandomCase(site, day, {"initial_soc": 0.5}) for day in days))
+            yield row(f"home load, {name}", (RandomCase(site, day, {"initial_soc": 0.5}) for day in days))
     yield row("synthetic, with links", map(with_links, range(random)))
 
 

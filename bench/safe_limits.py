@@ -31,10 +31,10 @@ def main() -> None:
     add_data_argument(parser)
     args = parser.parse_args()
     site = leaf_site()
+    days_at = {minutes: price_days("de-2024", minutes, args.data)[:: args.every] for minutes in (5, 15, 60)}
     print("| Step, min | Days solved | With a violation | Over, mV | Over, A | Over, Ah | Drift, Ah |")
     print("|---|---|---|---|---|---|---|")
-    for step_min in (5, 15, 60):
-        days = price_days("de-2024", step_min, args.data)[:: args.every]
+    for step_min, days in days_at.items():
         rows, violating = [], 0
         for day in days:
             plan = iv.solve(site, day, initial_soc=0.5, scheme=args.scheme, solver=args.solver, check=False)

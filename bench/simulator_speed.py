@@ -1,4 +1,4 @@
-"""Simulated seconds per second of the whole call, on the Leaf pack. The target is 5 million."""
+"""Simulated seconds per second of the whole call, on a synthetic schedule. The target is 5 million."""
 
 import time
 
