@@ -2,7 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
+from tests.marks import needs_ipopt_3_14
 
 AFTER_WARMUP = """
 import gc, importlib, pkgutil, warnings
@@ -39,8 +39,8 @@ assert compiled() == before, compiled().items() - before.items()
 """
 
 
+@needs_ipopt_3_14  # Elsewhere the banded solver's kernels are never used.
 def test_warmup_compiles_every_kernel_for_the_types_that_it_is_later_given():
-    pytest.importorskip("cyipopt")
     command, root = [sys.executable, "-c", AFTER_WARMUP], Path(__file__).parents[1]
     done = subprocess.run(command, cwd=root, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
