@@ -14,10 +14,10 @@ ENTRY, HOT = "ivq_kernel_", "ivq_hot_"
 
 
 def optimise(module: Any, machine: Any, level: int) -> None:
-    """Only level 3 makes vectors, and so ties the module to a processor."""
+    """Only level 1 makes no vectors, and so leaves the module fit for any processor."""
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     options = llvm.create_pipeline_tuning_options(speed_level=level)
-    options.loop_vectorization, options.slp_vectorization = level == 3, False
+    options.loop_vectorization, options.slp_vectorization = level > 1, False
     builder = llvm.create_pass_builder(machine, options)
     passes = builder.getModulePassManager()
     passes.add_refprune_pass()
@@ -37,7 +37,7 @@ def objects_of(bitcode: bytes, target: Target) -> list[bytes]:
     ]
     for function in _named(common, HOT):
         function.linkage = "available_externally"
-    objects.append(_emitted(common, target, cpus[0]))
+    objects.append(_emitted(common, target, cpus[0], level=2))  # Little of the time goes here.
     for n, cpu in enumerate(cpus):
         hot = llvm.parse_bitcode(bitcode)
         for function in _named(hot, HOT):
@@ -68,11 +68,11 @@ def _switch(function: Any, count: int) -> str:
         }}"""
 
 
-def _emitted(module: Any, target: Target, cpu: str) -> bytes:
+def _emitted(module: Any, target: Target, cpu: str, level: int = 3) -> bytes:
     machine = llvm.Target.from_triple(f"{target.machine}-unknown-linux-gnu").create_target_machine(
         cpu=cpu, features=target.features, opt=3, reloc="pic", codemodel="small"
     )
-    optimise(module, machine, 3)
+    optimise(module, machine, level)
     # The program that links the library may have Numba's own runtime too.
     for function in _named(module, ("NRT_", "numba_")):
         function.name = f"ivq_{function.name}"

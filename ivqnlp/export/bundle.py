@@ -18,6 +18,7 @@ from ivqnlp.export.targets import Target
 from ivqnlp.export.toolchain import SHARED, STATIC, build_libraries, find_toolchain
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
+from ivqnlp.model.plausibility import warn_of_units
 from ivqnlp.model.site import Site
 from ivqnlp.planning.notes import warn_of_unused
 from ivqnlp.planning.settings import Settings, checked_settings
@@ -53,6 +54,7 @@ def case_files(
     settings = checked_settings(given | {"solver": "riccati"})
     check_formulation(site, end, settings.model, settings.scheme)
     new_task(site, forecast, initial_soc, end, settings.model, settings.scheme)
+    warn_of_units(site, forecast, stacklevel=2)
     warn_of_unused(site, settings.model, stacklevel=2)
     return {
         SITE: site_bytes(site, settings.model, settings.scheme, plant),

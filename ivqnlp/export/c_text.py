@@ -65,6 +65,7 @@ def generated_header() -> str:
     }
     codes = {name: f"IVQ_{name}" for name in _STATUSES} | {name: f"IVQ_ERROR_{name}" for name in _ERRORS}
     widths = (str(np.dtype(kind).itemsize) for kind in site_layout.ARRAYS.values())
+    defaults = (site_layout.DEFAULTS.get(name, math.nan) for name in site_layout.NUMBERS)
     lines = [
         *(f"#define {name} {value}" for name, value in constants.items()),
         *(f'_Static_assert({in_c} == {getattr(records, name)}, "{name}");' for name, in_c in codes.items()),
@@ -73,6 +74,8 @@ def generated_header() -> str:
         "struct series { const char *name, *mend; double unset, lowest, highest; };",
         _array("struct range NUMBER_RANGES", map(_range, site_layout.NUMBERS.values())),
         _array("struct range CHARGE_RANGES", map(_range, site_layout.CHARGE.values())),
+        f"static const struct range PEAK_RANGE = {_range(site_layout.PEAK)};",
+        _array("double NUMBER_DEFAULTS", map(_number, defaults)),
         _array("size_t ARRAY_WIDTHS", widths),
         _array("struct series SERIES", map(_series, series.SERIES)),
     ]

@@ -65,5 +65,6 @@ def _bitcode() -> bytes:
         command = [sys.executable, "-P", "-m", _LOWERING, str(path)]
         done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
         if done.returncode:
-            raise RuntimeError(f"Numba {numba.__version__} could not translate the kernels:\n{done.stderr}")
+            cause = done.stderr or f"It ended with code {done.returncode}, as it does when memory runs out."
+            raise RuntimeError(f"Numba {numba.__version__} could not translate the kernels:\n{cause}")
         return path.read_bytes()

@@ -33,22 +33,29 @@ def site_bytes(site: Site, model: str = "ivq", scheme: str = "safe", plant: Site
         **_fields(enforced.stops, layout.STOPS, "enforced_"),
         **{f"{name}_bins_per_unit": axis.bins_per_unit for name, axis in axes.items()},
     }
-    for name, (lowest, highest) in layout.NUMBERS.items():
-        if not lowest <= numbers[name] <= highest:
-            raise InputError(
-                f"The site's {name} is {numbers[name]:g}, and the C library takes {lowest:g} to {highest:g}."
-            )
-    arrays = {
+    for name, allowed in layout.NUMBERS.items():
+        _check_range(name, numbers[name], *allowed)
+    peaks_kw = [charge.peak_so_far_kw for charge in demand_charges(site)]
+    for charge, peak_kw in zip(links.charges, peaks_kw, strict=True):
+        _check_range("peak_so_far_kw", peak_kw, *layout.PEAK)
+        for value, (name, allowed) in zip(charge, layout.CHARGE.items(), strict=True):
+            _check_range(name, value, *allowed)
+    arrays: dict[str, Any] = {
         **{f"{name}_origins": axis.origins for name, axis in axes.items()},
         **{f"{name}_bins": axis.first_piece for name, axis in axes.items()},
         "surface": surface.coefficients,
         "loss": loss.coefficients,
         "voltage": voltage.coefficients,
         "charges": links.charges,
-        "peaks_so_far_kw": [charge.peak_so_far_kw for charge in demand_charges(site)],
+        "peaks_so_far_kw": peaks_kw,
     }
-    sections = [_section([numbers[name] for name in layout.NUMBERS], "<f8")]
-    sections += [_section(arrays[name], kind) for name, kind in layout.ARRAYS.items()]
+    number_names, array_names = list(layout.NUMBERS), list(layout.ARRAYS)
+    while numbers[number_names[-1]] == layout.DEFAULTS.get(number_names[-1]):
+        number_names.pop()
+    while not np.size(arrays[array_names[-1]]):
+        array_names.pop()
+    sections = [_section([numbers[name] for name in number_names], "<f8")]
+    sections += [_section(arrays[name], layout.ARRAYS[name]) for name in array_names]
     return sealed(b"".join(sections))
 
 
@@ -56,6 +63,14 @@ def sealed(sections: bytes) -> bytes:
     """The header has the magic, the version, the CRC-32 of all that follows, and the file's size."""
     checked = struct.pack("<Q", 24 + len(sections)) + sections
     return layout.MAGIC + struct.pack("<II", layout.VERSION, zlib.crc32(checked)) + checked
+
+
+def _check_range(name: str, value: float, lowest: float, highest: float) -> None:
+    """The library would call the file damaged, and could not say why."""
+    if not lowest <= value <= highest:
+        raise InputError(
+            f"The site's {name} is {value:g}, and the C library takes {lowest:g} to {highest:g}."
+        )
 
 
 def _fields(record: Any, names: dict[str, Any], prefix: str = "") -> dict[str, float]:

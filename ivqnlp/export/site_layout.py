@@ -1,7 +1,11 @@
-"""What a site file holds, in order. Version 1 is fixed for good: a change needs a new version.
+"""What a site file holds, in order.
 
 After the header come the numbers, and then the arrays. Each of these sections is a 32-bit count, the 32-bit
 width of an item, and the items, padded to 8 bytes. Everything is little-endian.
+
+Nothing here may move or change its meaning. A new number goes at the very end of `NUMBERS`, and into
+`DEFAULTS`. A new array goes at the end of `ARRAYS`, and means what held before when it is empty. A file
+leaves out what is at its default at the end of either, so neither needs a new version.
 """
 
 import math
@@ -77,6 +81,7 @@ CHARGE = {
     "weekdays": (1, 127),
     "is_monthly": FLAG,
 }
+PEAK = (0.0, 1e30)  # This is the range of each item of `peaks_so_far_kw`.
 AXES = ("surface_x", "surface_y", "loss_x", "voltage_x", "voltage_y")
 
 NUMBERS = {
@@ -88,6 +93,8 @@ NUMBERS = {
     **{f"{kind}_{name}": allowed for kind in ("physical", "enforced") for name, allowed in STOPS.items()},
     **{f"{axis}_bins_per_unit": _POSITIVE for axis in AXES},
 }
+# For each number that was added later: its value in the files that lack it.
+DEFAULTS: dict[str, float] = {}
 # The type of each array's items.
 ARRAYS = {
     **{f"{axis}_{part}": kind for axis in AXES for part, kind in (("origins", "<f8"), ("bins", "<u4"))},

@@ -26,11 +26,10 @@ class Toolchain(NamedTuple):
 
 def find_toolchain(target: Target) -> Toolchain:
     """The system's compiler for the target, or else ziglang's."""
-    if target.is_here:
-        choices = [shlex.split(os.environ.get("CC", "")) or ["cc"], ["gcc"], ["clang"]]
-    else:
-        choices = [[f"{target.name}-gnu-gcc"]]
     archiver = "ar" if target.is_here else f"{target.name}-gnu-ar"
+    if target.is_here and (named := os.environ.get("CC", "").strip()):
+        return _named_toolchain(named, archiver)
+    choices = [["cc"], ["gcc"], ["clang"]] if target.is_here else [[f"{target.name}-gnu-gcc"]]
     for cc in choices:
         if shutil.which(cc[0]) and shutil.which(archiver):
             return Toolchain(cc, [archiver])
@@ -41,6 +40,18 @@ def find_toolchain(target: Target) -> Toolchain:
         )
     zig = [sys.executable, "-m", "ziglang"]
     return Toolchain([*zig, "cc", "-target", f"{target.name}-gnu.{_OLDEST_GLIBC}"], [*zig, "ar"])
+
+
+def _named_toolchain(named: str, archiver: str) -> Toolchain:
+    try:
+        program, *flags = shlex.split(named)
+    except ValueError as error:
+        raise InputError(f"CC is {named!r}, which is no command: {error}. Mend or unset it.") from None
+    for needed in (program, archiver):
+        if not shutil.which(needed):
+            raise InputError(f"CC is {named!r}, but {needed} is not found. Install it, or unset CC.")
+    # The compiler runs in another folder.
+    return Toolchain([os.path.abspath(program) if os.sep in program else program, *flags], [archiver])
 
 
 def write_sources(folder: Path) -> None:
@@ -67,5 +78,6 @@ def build_libraries(tools: Toolchain, kernels: list[bytes], folder: Path) -> Non
         )
         if done.returncode:
             raise InputError(
-                f"The C compiler failed. Name another in CC.\n{shlex.join(command)}\n{done.stderr}"
+                "The C compiler failed. For this machine, CC can name another.\n"
+                f"{shlex.join(command)}\n{done.stderr}"
             )

@@ -142,7 +142,7 @@ def test_any_damage_to_a_site_file_is_refused(library):
         c.TRUNCATED
     }
     assert code(SAMPLE[:8] + struct.pack("<I", 2) + SAMPLE[12:]) == c.VERSION
-    for content in (SAMPLE + b"\n", b"version = 1\n", sealed(SAMPLE[24:-8]), sealed(SAMPLE[24:] + bytes(8))):
+    for content in (SAMPLE + b"\n", b"version = 1\n", sealed(SAMPLE[24:-8]), sealed(SAMPLE[24:-16])):
         assert code(content) == c.DAMAGED
     for at in (*range(40), *rng.integers(len(SAMPLE), size=500)):
         content = bytearray(SAMPLE)

@@ -99,10 +99,26 @@ def test_what_the_library_lacks_is_refused_by_name(home_case, tmp_path, capsys, 
 
 def test_it_says_so_if_there_is_no_compiler(home_case, tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("CC", raising=False)
     monkeypatch.setitem(sys.modules, "ziglang", None)
     assert main(["export", str(home_case), "--out", str(tmp_path), "--target", "x86_64-linux"]) == 2
     assert "pip install 'ivqnlp[export]'" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", ["no-such-cc -O1", "cc 'unclosed"])
+def test_no_other_compiler_stands_in_for_the_one_in_cc(home_case, tmp_path, capsys, monkeypatch, command):
+    monkeypatch.setenv("CC", command)
+    assert main(["export", str(home_case), "--out", str(tmp_path)]) == 2
+    assert f"CC is {command!r}" in capsys.readouterr().err
+
+
+def test_a_native_build_gives_the_same_plan(home_case, exported, run, tmp_path):
+    assert main(["export", str(home_case), "--out", str(tmp_path), "--native"]) == 0
+    assert (tmp_path / bundle.SHARED).read_bytes() != (exported / bundle.SHARED).read_bytes()
+    for folder in (exported, tmp_path):
+        run(folder, "make")
+    assert run(tmp_path, "./example") == run(exported, "./example")
 
 
 def test_native_is_only_for_this_machine(home_case, tmp_path, capsys):

@@ -120,5 +120,5 @@ def test_damage_that_the_checksum_cannot_see(sanitized, watched, run, tmp_path):
     paths = written(tmp_path, list(damaged_under_a_good_checksum(400)))
     counts = tally(run(tmp_path, sanitized, 3, *paths))
     assert min(counts["site", c.OK], counts["site", c.DAMAGED]) > 50
-    assert counts["site", c.OK] + counts["site", c.DAMAGED] == 400
+    assert sum(counts["site", code] for code in (c.OK, c.DAMAGED, c.VERSION)) == 400
     assert tally(run(tmp_path, *watched, 1, *paths[:60]))["site", c.OK] > 10

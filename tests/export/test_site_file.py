@@ -1,3 +1,4 @@
+import struct
 from pathlib import Path
 
 import pytest
@@ -5,11 +6,13 @@ import pytest
 import ivqnlp as iv
 from bench import c_binding as c
 from ivqnlp import kernels
-from ivqnlp.export import site_layout
+from ivqnlp.export import bundle, site_layout
+from ivqnlp.export.site_file import sealed, site_bytes
+from ivqnlp.export.targets import chosen_target
 from ivqnlp.physics.links import terms
 from ivqnlp.physics.rules import SiteRules
 from ivqnlp.physics.scaled_site import ScaledSite
-from tests.sites import flat_cell, home_day
+from tests.sites import flat_cell, home_day, leaf_site
 
 
 def sample_site():
@@ -50,7 +53,38 @@ def test_the_stored_file_of_version_1_means_what_it_meant(library):
 
 
 def test_the_file_holds_all_that_the_kernels_know_of_a_site():
-    """A new field needs a new version of the file, and a value for the files of earlier ones."""
-    assert set(site_layout.RULES) == set(SiteRules._fields)
-    assert set(site_layout.SCALED) == set(ScaledSite._fields) - {"surface", "loss", "rules"}
+    """The layout's docstring says how to add a field."""
+    assert {*SiteRules._fields, *ScaledSite._fields} - {*site_layout.NUMBERS} == {"surface", "loss", "rules"}
     assert len(site_layout.CHARGE) == len(terms.CHARGE_COLUMNS)
+
+
+def test_a_number_that_is_added_later_may_be_left_out(library, tmp_path, monkeypatch):
+    """Here the last number plays that part."""
+    whole, count = site_bytes(leaf_site()), len(site_layout.NUMBERS)
+    (last,) = struct.unpack_from("<d", whole, 24 + 8 * count)
+    monkeypatch.setitem(site_layout.DEFAULTS, [*site_layout.NUMBERS][-1], last)
+    short = site_bytes(leaf_site())
+    assert len(short) == len(whole) - 8
+    assert c.Workspace(library, short, 24).code == c.DAMAGED
+
+    (tmp_path / bundle.SHARED).write_bytes(bundle.library_files(chosen_target(None, False))[bundle.SHARED])
+    later, voltages_v = c.load(tmp_path / bundle.SHARED), set()
+    for reader, content in ((library, whole), (later, whole), (later, short)):
+        workspace, battery = c.Workspace(reader, content, 24), c.Battery(soc=0.5)
+        assert reader.ivq_simulate(workspace.handle, 4.0, 60.0, battery) == c.OK
+        voltages_v.add(battery.voltage_v)
+    assert len(voltages_v) == 1
+
+
+def test_a_file_that_uses_a_later_number_or_array_asks_for_a_later_library(library):
+    sections, count = site_bytes(sample_site())[24:], len(site_layout.NUMBERS)
+    numbers, arrays = sections[8 : 8 + 8 * count], sections[8 + 8 * count :]
+    with_number = struct.pack("<II", count + 1, 8) + numbers + struct.pack("<d", 1.0) + arrays
+    for content in (with_number, sections + struct.pack("<IId", 1, 8, 1.0)):
+        assert c.Workspace(library, sealed(content), 24).code == c.VERSION
+
+
+@pytest.mark.parametrize("name", ["peak_so_far_kw", "interval_h"])
+def test_a_number_that_the_library_would_call_damage_is_refused_by_name(name):
+    with pytest.raises(iv.InputError, match=f"{name} is 1e.200"):
+        site_bytes(leaf_site(demand_charge=iv.DemandCharge(1.0, **{name: 1e200})))

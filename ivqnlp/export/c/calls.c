@@ -13,7 +13,7 @@ const char *ivq_error_text(int code) {
     case IVQ_ERROR_SITE_TRUNCATED: return "The site file is cut short. Copy or export it again.";
     case IVQ_ERROR_SITE_DAMAGED: return "The site file is damaged, or is not one. Copy or export it again.";
     case IVQ_ERROR_SITE_VERSION:
-        return "The site file has a later version than this library reads. Export both anew.";
+        return "The site file needs a later library than this one. Export both anew.";
     case IVQ_ERROR_INFEASIBLE: return "No plan can keep the limits.";
     case IVQ_ERROR_ITERATION_LIMIT: return "No plan was found within max_iterations.";
     case IVQ_ERROR_NOT_CONVERGED: return "The solver found no plan.";

@@ -26,10 +26,10 @@ enum {
     IVQ_ERROR_WORKSPACE = 4,       /* The workspace is too small, or is not an open one. */
     IVQ_ERROR_SITE_TRUNCATED = 5,
     IVQ_ERROR_SITE_DAMAGED = 6,
-    IVQ_ERROR_SITE_VERSION = 7,
+    IVQ_ERROR_SITE_VERSION = 7,    /* The site file needs a later library. */
     IVQ_ERROR_INFEASIBLE = 8,      /* No plan can keep the limits. */
     IVQ_ERROR_ITERATION_LIMIT = 9, /* max_iterations ran out. */
-    IVQ_ERROR_NOT_CONVERGED = 10,
+    IVQ_ERROR_NOT_CONVERGED = 10,  /* Also where only a block, a ramp, a cap on cycles or min_kw rules a plan out. */
     IVQ_ERROR_NO_PLAN = 11,        /* A set-point needs a plan first. */
     IVQ_ERROR_INTERNAL = 12
 };

@@ -80,8 +80,7 @@ static bool has_sound_links(const struct site *s) {
     bool has_links = s->block_h > 0 || isfinite(s->ramp_kw_per_min) || isfinite(s->max_cycles_per_day) ||
                      s->shortfall_price > 0;
     for (int64_t n = 0; n < s->peaks_so_far_kw.count; n++) {
-        if (!is_within(number_at(s->peaks_so_far_kw, n), (struct range){0, LARGEST_INPUT, false}))
-            return false;
+        if (!is_within(number_at(s->peaks_so_far_kw, n), PEAK_RANGE)) return false;
         has_links |= number_at(s->charges, n * CHARGE_COLUMNS + PRICE_PER_KW) > 0;
     }
     return has_links == (s->has_links != 0);
@@ -108,16 +107,21 @@ int ivq_read_site(const unsigned char *bytes, size_t size, struct site *site) {
 
     const unsigned char *at = bytes + sizeof header, *end = bytes + size;
     struct span span;
-    if (!next_section(&at, end, sizeof(double), &span) || span.count != NUMBERS)
-        return IVQ_ERROR_SITE_DAMAGED;
-    for (int n = 0; n < NUMBERS; n++)
-        if (!is_within(number_at(span, n), NUMBER_RANGES[n])) return IVQ_ERROR_SITE_DAMAGED;
-    /* The struct has the numbers and then the arrays, both in the file's order. */
-    memcpy(site, doubles_at(span.address), NUMBERS * sizeof(double));
+    if (!next_section(&at, end, sizeof(double), &span)) return IVQ_ERROR_SITE_DAMAGED;
+    if (span.count > NUMBERS) return IVQ_ERROR_SITE_VERSION;
+    /* The struct has the numbers and then the arrays, both in the file's order. Either list may end early. A
+     * number that must not be left out has NaN for its default. */
+    for (int n = 0; n < NUMBERS; n++) {
+        double value = n < span.count ? number_at(span, n) : NUMBER_DEFAULTS[n];
+        if (!is_within(value, NUMBER_RANGES[n])) return IVQ_ERROR_SITE_DAMAGED;
+        memcpy((unsigned char *)site + n * sizeof value, &value, sizeof value);
+    }
     for (int n = 0; n < ARRAYS; n++) {
-        if (!next_section(&at, end, ARRAY_WIDTHS[n], &span)) return IVQ_ERROR_SITE_DAMAGED;
+        span = (struct span){(uintptr_t)at, 0};
+        if (at < end && !next_section(&at, end, ARRAY_WIDTHS[n], &span)) return IVQ_ERROR_SITE_DAMAGED;
         memcpy((unsigned char *)site + NUMBERS * sizeof(double) + n * sizeof span, &span, sizeof span);
     }
-    bool is_sound = at == end && has_sound_tables(site) && has_sound_links(site) && has_ordered_limits(site);
+    if (at < end) return IVQ_ERROR_SITE_VERSION;
+    bool is_sound = has_sound_tables(site) && has_sound_links(site) && has_ordered_limits(site);
     return is_sound ? IVQ_OK : IVQ_ERROR_SITE_DAMAGED;
 }
