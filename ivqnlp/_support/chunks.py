@@ -12,6 +12,7 @@ from ivqnlp._support.workers import Parcel, Workers
 # A chunk should take far longer than Dask needs to send it, yet not keep Ctrl-C waiting.
 _CHUNK_S = 0.2
 _MOST_JOBS = 500
+_LEAST_SHARE = 1 / 8  # of a full chunk, for those at the end
 _FASTEST_GROWTH = 8
 _CHUNKS_PER_WORKER = 2  # One is at work while the next is on its way.
 
@@ -81,12 +82,13 @@ class Chunks:
 
     def _draw(self) -> list[Job]:
         # Chunks shrink towards the end, so that all workers finish together.
-        most = min(_MOST_JOBS, self._left / (_CHUNKS_PER_WORKER * self._workers.count))
+        fair = self._left / (_CHUNKS_PER_WORKER * self._workers.count)
         chunk, weight = [], 0
         for job in self._jobs:
             chunk.append(job)
             weight += job.weight
-            if weight >= self._weight or len(chunk) >= most:
+            is_fair = len(chunk) >= fair and weight >= _LEAST_SHARE * self._weight
+            if weight >= self._weight or len(chunk) >= _MOST_JOBS or is_fair:
                 break
         self._left -= len(chunk)
         return chunk

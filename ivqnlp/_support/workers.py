@@ -5,7 +5,7 @@ import pickle
 import uuid
 from collections.abc import Callable
 from concurrent import futures
-from typing import Any
+from typing import Any, SupportsIndex
 
 _WORKERS_IF_UNKNOWN = 32
 
@@ -13,19 +13,17 @@ _WORKERS_IF_UNKNOWN = 32
 class Parcel:
     """Dask would search a list, hash it, and unpickle it in its scheduler. This it only passes on."""
 
-    _pickled: bytes | None = None
-
-    def __init__(self, content: Any) -> None:
-        self._content = content
+    def __init__(self, content: Any, pickled: Any = None) -> None:
+        self._content, self._pickled = content, pickled
 
     def open(self) -> Any:
-        return self._content if self._pickled is None else pickle.loads(self._pickled)
+        return pickle.loads(self._pickled) if self._content is None else self._content
 
-    def __getstate__(self) -> bytes:
-        return self._pickled or pickle.dumps(self._content, pickle.HIGHEST_PROTOCOL)
-
-    def __setstate__(self, pickled: bytes) -> None:
-        self._pickled = pickled
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        """Dask asks several times. It sends a buffer as it is, where it would copy bytes at each hop."""
+        if self._pickled is None:
+            self._pickled = pickle.dumps(self._content, pickle.HIGHEST_PROTOCOL)
+        return Parcel, (None, (pickle.PickleBuffer if int(protocol) >= 5 else bytes)(self._pickled))
 
     def __dask_tokenize__(self) -> str:
         return uuid.uuid4().hex

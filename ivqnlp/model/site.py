@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Literal
 
@@ -65,6 +65,9 @@ class Site(check.Frozen):
         for charge in demand_charges(self):
             check.instance("demand_charge", charge, DemandCharge)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _first_equal, super().__reduce__()[:1]
+
     def __hash__(self) -> int:
         return self._hash
 
@@ -72,6 +75,16 @@ class Site(check.Frozen):
     def _hash(self) -> int:
         """Every solve looks up its site's tables by this."""
         return hash(tuple(getattr(self, field.name) for field in fields(self)))
+
+
+def _first_equal(build: Callable[[], Site]) -> Site:
+    """A worker unpickles a site with each chunk. A look-up by the same object need not compare fields."""
+    return _known(build())
+
+
+@functools.lru_cache(maxsize=32)
+def _known(site: Site) -> Site:
+    return site
 
 
 def demand_charges(site: Site) -> tuple[DemandCharge, ...]:

@@ -1,7 +1,7 @@
 """What a plan of a batch keeps of the solver's last point, in case it is given as a warm start.
 
-The point is three times as large as the results. A start is blended with the cold point anyway, so single
-precision is enough, and many of its rows are all 0.
+The point is three times as large as the results, and a worker must send it. A start is blended with the cold
+point anyway, so 16 bits of each row's largest value are enough, and many rows are all 0.
 """
 
 from typing import NamedTuple
@@ -9,61 +9,55 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ivqnlp._support.arrays import Flags, Floats
+from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel
 from ivqnlp.program.index import SLOTS, Iterate, new_iterate
 from ivqnlp.program.start import Guess
 
+_LARGEST = np.iinfo(np.int16).max
+
 
 class PackedGuess(NamedTuple):
-    rows: NDArray[np.float32]
-    is_kept: Flags  # [array of the point, row]
-    step_h: Floats
+    """Its arrays are kept as bytes, which pickle several times as fast."""
+
+    rows: bytes
+    units: bytes  # This is [array of the point, row], with 0 for a row that is left out.
+    step_h: bytes
     money: float
     share: float
 
 
 def packed(guess: Guess) -> PackedGuess:
-    rows, is_kept = _rows_in_use(guess.point)
-    return PackedGuess(rows, is_kept, guess.step_h, guess.money, guess.share)
+    rows, units = _rows_in_use(guess.point)
+    return PackedGuess(rows.tobytes(), units.tobytes(), guess.step_h.tobytes(), guess.money, guess.share)
 
 
 def unpacked(guess: PackedGuess) -> Guess:
-    point = new_iterate(guess.rows.shape[1], guess.is_kept.shape[1] - SLOTS)
-    _spread_rows(guess.rows, guess.is_kept, point)
-    return Guess(point, guess.step_h, guess.money, guess.share, 0.0)
+    step_h = np.frombuffer(bytearray(guess.step_h))
+    rows = np.frombuffer(guess.rows, np.int16).reshape(-1, len(step_h))
+    units = np.frombuffer(guess.units).reshape(len(Iterate._fields), -1)
+    point = new_iterate(len(step_h), units.shape[1] - SLOTS)
+    for (part, row), counts in zip(np.argwhere(units), rows, strict=True):
+        point[part][row] = units[part, row] * counts
+    return Guess(point, step_h, guess.money, guess.share, 0.0)
 
 
 @hot_kernel
-def _rows_in_use(point: Iterate) -> tuple[NDArray[np.float32], Flags]:
+def _rows_in_use(point: Iterate) -> tuple[NDArray[np.int16], Floats]:
     steps, count = point.x.shape[1], 0
-    is_kept = np.empty((len(point), len(point.x)), np.bool_)
-    for part in range(len(point)):
-        values = point[part]
-        for row in range(len(point.x)):
-            k = 0 if row < len(values) else steps
-            while k < steps and values[row, k] == 0.0:
-                k += 1
-            is_kept[part, row] = k < steps
-            count += k < steps
-    rows, count = np.empty((count, steps), np.float32), 0
+    units = np.zeros((len(point), len(point.x)))
+    rows = np.empty((units.size, steps), np.int16)
     for part in range(len(point)):
         values = point[part]
         for row in range(len(values)):
-            if is_kept[part, row]:
+            # Sizes are in the same order as their bits, and a search among integers runs in vectors.
+            bits, largest = values[row].view(np.int64), 0
+            for k in range(steps):
+                largest = max(largest, bits[k] & 0x7FFF_FFFF_FFFF_FFFF)
+            unit = np.int64(largest).view(np.float64) / _LARGEST
+            if unit > 1e-300:
+                units[part, row], per_unit = unit, 1.0 / unit
                 for k in range(steps):
-                    rows[count, k] = values[row, k]
+                    rows[count, k] = np.int32(np.rint(values[row, k] * per_unit))
                 count += 1
-    return rows, is_kept
-
-
-@hot_kernel
-def _spread_rows(rows: NDArray[np.float32], is_kept: Flags, point: Iterate) -> None:
-    count = 0
-    for part in range(len(point)):
-        values = point[part]
-        for row in range(len(values)):
-            if is_kept[part, row]:
-                for k in range(rows.shape[1]):
-                    values[row, k] = rows[count, k]
-                count += 1
+    return rows[:count], units

@@ -9,6 +9,8 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 import pytest
 
 import ivqnlp as iv
+from ivqnlp._support.workers import Parcel
+from ivqnlp.planning.packed_guess import packed, unpacked
 from tests.sites import home_day, leaf_site
 
 
@@ -129,8 +131,38 @@ def test_a_plan_is_sent_with_little_but_its_results_and_still_starts_warm():
     site, forecast = leaf_site(), home_day(96)
     (plan,) = iv.solve_many([{"site": site, "forecast": forecast}], initial_soc=0.5)
     sent, results_bytes = pickle.dumps(plan), 14 * 97 * 8
-    assert len(sent) - len(pickle.dumps((site, forecast))) < 2.2 * results_bytes
+    assert len(sent) - len(pickle.dumps((site, forecast))) < 1.7 * results_bytes
     again = iv.solve(site, forecast, initial_soc=0.5, solver="riccati", warm_start=pickle.loads(sent))
     assert again.stats.warm_started
     assert again.stats.iterations < 0.7 * plan.stats.iterations
     assert again.objective == pytest.approx(plan.objective, abs=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"ramp_kw_per_min": 0.1, "unserved_price": 1e4}])
+def test_the_kept_point_has_sixteen_bits_of_each_row(options):
+    guess = iv.solve(leaf_site(**options), home_day(), initial_soc=0.5, solver="riccati")._iterate
+    again = unpacked(packed(guess))
+    assert (again.step_h.tolist(), *again[2:]) == (guess.step_h.tolist(), *guess[2:])
+    for found, exact in zip(again.point, guess.point, strict=True):
+        assert (abs(found - exact) <= abs(exact).max(axis=1, keepdims=True) / 65_000).all()
+
+
+@pytest.mark.parametrize("protocol", [4, 5])
+def test_a_parcel_is_pickled_once_and_passed_on_unopened(protocol):
+    content = [1, 2]
+    parcel = Parcel(content)
+    pickle.dumps(parcel, protocol)
+    content.clear()
+    for _hop in range(3):
+        buffers = []
+        sent = pickle.dumps(parcel, protocol, buffer_callback=buffers.append if protocol == 5 else None)
+        parcel = pickle.loads(sent, buffers=buffers)
+        assert len(buffers) == (protocol == 5)
+    assert parcel.open() == [1, 2]
+
+
+def test_a_worker_gets_the_same_site_with_each_chunk():
+    site, other = leaf_site(), leaf_site(import_limit_kw=3)
+    first, second, third = (pickle.loads(pickle.dumps(each)) for each in (site, site, other))
+    assert (first, third) == (site, other)
+    assert first is second
