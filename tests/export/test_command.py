@@ -47,7 +47,7 @@ def test_the_library_is_small_and_can_neither_allocate_nor_print(exported, run):
     needed = re.findall(r"NEEDED.*\[(.*)\]", run(exported, "readelf", "-d", "libivqnlp.so"))
     assert set(needed) == {"libc.so.6", "libm.so.6"}
     symbols = re.findall(r" ([UT]) (\w+)", run(exported, "nm", "-D", "libivqnlp.so"))
-    harmless = r"(__)?(mem\w+|b?cmp|vsnprintf|stack_chk_\w+|exp|log|tanh|fmod|fmin|floor)(_chk)?"
+    harmless = r"(__)?(mem\w+|b?cmp|vsnprintf|stack_chk_\w+|exp|log|pow|tanh|fmod|fmin|floor)(_chk)?"
     assert [name for kind, name in symbols if kind == "U" and not re.fullmatch(harmless, name)] == []
     declared = re.findall(
         r"^(?:int |const char \*)(ivq_\w+)\(", (exported / "ivqnlp.h").read_text(), re.MULTILINE
