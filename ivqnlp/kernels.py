@@ -193,7 +193,13 @@ def solve_riccati(
         raise InputError("price_when_empty and price_when_full must be finite.")
 
     request = Request(
-        float(initial_soc), float(end_soc), float(price_when_empty), float(price_when_full), True, True
+        float(initial_soc),
+        float(end_soc),
+        float(price_when_empty),
+        float(price_when_full),
+        True,
+        True,
+        math.nan,
     )
     program = new_program(
         opened(planner), series, request, None, WayBack(np.empty(0), 0, False, 0.0), np.empty(0, np.intp)

@@ -53,6 +53,8 @@ def eased(program: Program) -> Program:
     links = _breakable(program.links, rules.shortfall_price, _BROKEN_LINK * dearest)
     # The limits by step now hold the way back from a start outside the battery's own.
     start = request.start_soc
+    if scaled.leak_per_h > 0.0:
+        request = replaced(request, "leaking_floor", min(scaled.min_resting_soc, start))
     scaled = _widened(replaced(scaled, "rules", rules), min(lowest, start), max(highest, start))
     return new_program(scaled, series, request, links, fastest(), always_on())
 

@@ -145,6 +145,7 @@ def write_outputs(
     worst, poison, bill, other, shed_kwh = 0.0, 0.0, 0.0, 0.0, 0.0
     variables, wasteful, trickle_h, longest_trickle_h = 0, False, 0.0, 0.0
     start = at_rest = stages.start_soc
+    at_limit = max(request.leaking_floor, scaled.min_resting_soc)
     start_v = _write_edge(scaled, out, 0, start)
     for k in range(x.shape[1]):
         for slot in range(ix.VARIABLES):
@@ -165,6 +166,9 @@ def write_outputs(
         lowest_v = start_v
         if is_low and scaled.leak_per_h > 0.0:
             lowest_v = surface_and_integral_at(scaled.surface, at_rest, 0.0)[0].value
+        if request.leaking_floor >= 0.0:
+            at_limit = resting_soc(pace, at_limit)
+            lowest_v = min(lowest_v, surface_and_integral_at(scaled.surface, at_limit, 0.0)[0].value)
         for violation in (
             _site_violation_kw(scaled, limits, flows, stages.given[ix.MODE, k] == ix.OFF) / kw,
             _cell_violation(

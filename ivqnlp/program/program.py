@@ -15,7 +15,7 @@ from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Iterate, Stages, new_iterate
 from ivqnlp.program.options import apply_options, bound_soc_by_step, has_options, raise_floor
-from ivqnlp.program.recovery import WayBack, bound_recovery, recovery_direction
+from ivqnlp.program.recovery import WayBack, bound_by_leak, bound_recovery, recovery_direction
 from ivqnlp.program.request import Request
 from ivqnlp.program.stages import fill_stages
 
@@ -60,6 +60,8 @@ def new_program(
 
     recovery_steps = bound_recovery(scaled, stages, way_back) if recovery_direction(scaled, soc) else 0
     if len(series) > MIN_SOC:
+        if request.leaking_floor >= 0.0:
+            bound_by_leak(scaled, stages, request.leaking_floor)
         bound_soc_by_step(scaled, series, stages, request.hard_floors, request.hard_ceilings)
     raise_floor(stages, -1, request.least_end_soc if request.hard_floors else 0.0)
     rows = _rows(links, scaled, series, request, stages)

@@ -96,6 +96,16 @@ def bound_recovery(scaled: ScaledSite, stages: Stages, way_back: WayBack) -> int
 
 
 @hot_kernel
+def bound_by_leak(scaled: ScaledSite, stages: Stages, floor: float) -> None:
+    """Let the lowest SOC and voltage sink as those of a battery that rests at `floor`, and no faster."""
+    lower, at_limit = stages.lower, max(floor, scaled.min_resting_soc)
+    for k in range(lower.shape[1]):
+        floor, at_limit = resting_soc(pace_of(stages, k), floor), resting_soc(pace_of(stages, k), at_limit)
+        lower[ix.SOC, k] = max(lower[ix.SOC, k], floor - CERTAIN)
+        lower[ix.VOLTAGE, k] = min(lower[ix.VOLTAGE, k], excused_voltage(scaled, at_limit, CHARGE))
+
+
+@hot_kernel
 def review_recovery(scaled: ScaledSite, stages: Stages, soc: Floats) -> tuple[int, bool, bool]:
     """The first step that ends inside the limits, or the number of steps; whether the path leaves them again;
     and whether it moves outwards before. `soc` is on the step edges.

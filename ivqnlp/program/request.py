@@ -12,3 +12,5 @@ class Request(NamedTuple):
     price_when_full: float
     hard_floors: bool
     hard_ceilings: bool
+    # A least shortfall may go as low as self-discharge alone takes a battery from this SOC. Others have NaN.
+    leaking_floor: float

@@ -105,7 +105,7 @@ def _request(scaled: ScaledSite, series: Floats, end: End, soc: float) -> Reques
 def request_for(
     scaled: ScaledSite, soc: float, end_soc: float, when_empty: float, when_full: float
 ) -> Request:
-    return Request(soc, end_soc, when_empty, when_full, scaled.rules.shortfall_price == 0.0, True)
+    return Request(soc, end_soc, when_empty, when_full, scaled.rules.shortfall_price == 0.0, True, math.nan)
 
 
 @portable

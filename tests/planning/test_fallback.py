@@ -6,7 +6,7 @@ from pytest import approx
 
 import ivqnlp as iv
 from tests.homes import car, home
-from tests.sites import SOLVERS, hourly, ideal_site
+from tests.sites import SOLVERS, flat_cell, hourly, ideal_site
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
 every_model = pytest.mark.parametrize("model", ["ivq", "pe"])
@@ -127,3 +127,30 @@ def test_a_block_matters_more_than_a_floor_of_many_steps():
     controller = iv.Controller(ideal_site(trading_block_h=1), end=iv.EndValue(0.0))
     plan = controller.step(forecast, soc=0.5, memory=iv.Memory(block_import_kw=1))
     assert plan.import_kw[0] == approx(1, abs=1e-3)
+
+
+@every_solver
+def test_a_leak_later_on_does_not_open_the_batterys_floor_now(solver):
+    battery = {"min_soc": 0.2, "self_discharge_per_day": 0.05, "soc_shortfall_price": 0.5}
+    site = ideal_site(battery=battery, import_limit_kw=0)
+    forecast = hourly([0.2] * 24, load_kw=[4] + [0] * 23)
+    plan = iv.Controller(site, end=iv.EndValue(0.0), solver=solver).step(forecast, soc=0.3)
+    assert plan.status is iv.Status.FALLBACK_SHORTFALL
+    assert plan.soc[1] >= 0.2 * 0.95 ** (1 / 24) - 1e-6
+
+
+@pytest.mark.parametrize("links", [{}, {"ramp_kw_per_min": 1.0}], ids=["plain", "links"])
+def test_a_cell_that_leaks_past_its_voltage_limit_still_gets_the_least_shortfall(links):
+    site = ideal_site(flat_cell(volts=(2.8, 4.8)), battery={"self_discharge_per_day": 0.05}, **links)
+    forecast = hourly([0.2] * 6, max_charge_kw=[0] * 5 + [1])
+    plan = iv.Controller(site, end=iv.EndSoc(0.9)).step(forecast, soc=0.1002)
+    assert plan.status is iv.Status.FALLBACK_SHORTFALL
+    assert plan.battery_kw == approx([0] * 5 + [-1], abs=1e-3)
+
+
+def test_a_drain_that_the_voltage_stops_is_not_shown_as_charging():
+    site = ideal_site(flat_cell(0.05, min_voltage_v=3.9))  # It gives at most 2 A, which is 1.95 kW.
+    forecast = hourly([0.2], max_charge_kw=0, max_discharge_kw=0, drain_kw=2.45)
+    plan = iv.Controller(site, time_limit_s=1e-9).step(forecast, soc=0.9)
+    assert (plan.status, plan.battery_kw[0]) == (iv.Status.FALLBACK_IDLE, approx(0, abs=1e-6))
+    assert "cannot give 0.5 kWh" in " ".join(plan.notes)

@@ -16,7 +16,7 @@ from ivqnlp.solvers.riccati.workspace import (
     LAST_LENGTH,
     MU,
     PRIMAL_ERROR,
-    STIFFENING,
+    STIFFNESS,
     Workspace,
 )
 
@@ -35,7 +35,7 @@ def iterate(model: Model, work: Workspace, border: Border | None, tol: float, bu
     least_stiffness = model.least_stiffness
     for _ in range(budget):
         if border is not None:
-            model = Model(model.scaled, model.stages, max(least_stiffness, progress[STIFFENING]))
+            model = Model(model.scaled, model.stages, max(least_stiffness, progress[STIFFNESS]))
         mu = _next_mu(work, residuals, last_mu)
         if mu != progress[MU]:
             progress[MU] = mu
@@ -76,7 +76,7 @@ def _adapt_stiffness(
     progress = work.progress
     is_noise = dual_error <= tol or (at_last_mu and dual_error >= progress[DUAL_ERROR])
     factor = TUNING.stiffening_factor if is_noise else 1.0 / TUNING.stiffening_factor
-    progress[STIFFENING] = min(factor * stiffness, TUNING.most_stiffness)
+    progress[STIFFNESS] = min(factor * stiffness, TUNING.most_stiffness)
 
 
 @inline
