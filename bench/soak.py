@@ -23,6 +23,7 @@ import numpy as np
 import ivqnlp as iv
 from bench.random_cases import stake, with_links, with_options
 from ivqnlp.planning import controller as controlling
+from ivqnlp.planning.temperature import site_at
 from ivqnlp.simulation.run import REQUESTED_KW, Run
 from ivqnlp.simulation.simulator import simulator_steps
 
@@ -102,19 +103,22 @@ def run_site(seed: int, verbose: bool = False) -> SiteResult:
     """The plant's BMS cuts what a rounded SOC asks too much of."""
     site, forecast, actual, horizon, options = soak_case(seed)
     controller, soc, battery = iv.Controller(site, end=options["end"]), options["initial_soc"], site.battery
+    temperature_c = 5.0 + seed % 21 if seed % 8 == 5 else None  # These sites have the LG M50.
+    site = site_at(site, temperature_c)
     # With no BMS, and from the SOC that the controller was told, each set-point must be safe.
     plant, believed = Plant(site, actual, soc, True), Plant(site, actual, soc, False)
     kept = (1 - battery.self_discharge_per_day) ** (actual.step_h[0] / 24)
     result = SiteResult(np.empty(TICKS, int), Counter(), [], [])
     for k in range(TICKS):
         reading, ahead, before = round(soc, 2), forecast[k : k + horizon], vars(controller).copy()
-        plan = controller.step(ahead, soc=reading)
+        told = {"soc": reading, "temperature_c": None if k else temperature_c}
+        plan = controller.step(ahead, **told)
         result.iterations[k] = plan.stats.iterations
         result.statuses[plan.status.value] += 1
         if plan.stats.iterations >= min(
             controlling.ITERATIONS_FOR_A_PLAN, controlling.ITERATIONS_FOR_A_FALLBACK
         ):
-            unbounded = _unbounded_step(before, ahead, reading)
+            unbounded = _unbounded_step(before, ahead, told)
             if unbounded.stats.iterations != plan.stats.iterations:
                 result.losses.append(_loss(plan, unbounded))
         battery_kw = plan.set_point_kw(load_kw=actual.load_kw[k], pv_kw=actual.pv_kw[k])
@@ -135,12 +139,12 @@ def run_site(seed: int, verbose: bool = False) -> SiteResult:
     return result
 
 
-def _unbounded_step(state: dict, forecast: iv.Forecast, soc: float) -> iv.Plan:
+def _unbounded_step(state: dict, forecast: iv.Forecast, told: dict) -> iv.Plan:
     """The step of a controller in this state, if it could take any number of iterations."""
     twin = object.__new__(iv.Controller)
     vars(twin).update(state)
     with mock.patch.object(controlling, "allow_iterations"):
-        return twin.step(forecast, soc=soc)
+        return twin.step(forecast, **told)
 
 
 def _loss(plan: iv.Plan, unbounded: iv.Plan) -> float:

@@ -31,7 +31,7 @@ from ivqnlp.program.task import CYCLIC, NO_PAST, Task, check_formulation, new_ta
 from ivqnlp.program.tolerances import DEFAULT_TOL
 from ivqnlp.solvers.status import Status
 
-# All attempts of one step at an optimum may take so many iterations, and then all at a fallback so many.
+# All attempts of one step at an optimum may take so many iterations, and a fallback adds so many.
 ITERATIONS_FOR_A_PLAN, ITERATIONS_FOR_A_FALLBACK = 300, 200
 
 

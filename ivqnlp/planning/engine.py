@@ -95,9 +95,10 @@ def is_exhausted(engine: Engine) -> bool:
 
 
 def allow_iterations(engine: Engine, iterations: int, steps: int) -> None:
-    """Bound all further attempts together. Where the user chose Ipopt, its own options do that."""
+    """Bound all attempts together, or raise that bound. Where the user chose Ipopt, its options do that."""
     if engine.settings.solver == "riccati":
-        engine.most_iterations = engine.iterations + iterations + steps // _STEPS_PER_ITERATION
+        so_far = engine.most_iterations if engine.most_iterations < sys.maxsize else 0
+        engine.most_iterations = so_far + iterations + steps // _STEPS_PER_ITERATION
 
 
 @in_kernels(lambda engine: None)

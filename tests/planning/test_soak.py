@@ -19,6 +19,12 @@ def test_riccati_alone_plans_every_shortfall_in_few_iterations(seed, monkeypatch
     assert result.iterations.max() < 250
 
 
+@pytest.mark.parametrize("seed", [635, 1010])
+def test_an_empty_battery_that_leaks_and_a_flat_cost_get_their_least_shortfall(seed):
+    result = soak.run_site(seed)
+    assert (set(result.statuses) - {"solved"}, result.broken) == ({"fallback_shortfall"}, [])
+
+
 def test_the_soak_sees_a_broken_limit(monkeypatch):
     monkeypatch.setattr(iv.Plan, "set_point_kw", lambda plan, **_: -plan.site.converter.rated_kw)
     assert any("max_voltage_v" in text for text in soak.run_site(0).broken)

@@ -76,7 +76,9 @@ def _adapt_stiffness(
     progress = work.progress
     is_noise = dual_error <= tol or (at_last_mu and dual_error >= progress[DUAL_ERROR])
     factor = TUNING.stiffening_factor if is_noise else 1.0 / TUNING.stiffening_factor
-    progress[STIFFNESS] = min(factor * stiffness, TUNING.most_stiffness)
+    # Where even the most does not help, the trouble is no noise, and so much would only hold the point still.
+    is_in_vain = dual_error > tol and stiffness >= TUNING.most_stiffness
+    progress[STIFFNESS] = 0.0 if is_in_vain else min(factor * stiffness, TUNING.most_stiffness)
 
 
 @inline
