@@ -27,7 +27,7 @@ from ivqnlp.program.task import check_formulation, new_task
 
 SITE = "site.ivq"
 FILES = ("ivqnlp.h", STATIC, SHARED, SITE, "example.c", "Makefile")
-OLDEST_NUMBA = 0, 62  # Earlier ones have an LLVM with typed pointers and another pass manager.
+OLDEST_NUMBA = 0, 68, 1  # Earlier ones abort in LLVM, or call a part of their runtime that arena.c lacks.
 # For each option of `solve` that the library lacks: the values that ask nothing of it, and why it lacks it.
 _LACKING: dict[str, tuple[tuple[Any, ...], str]] = {
     "solver": ((None, "riccati"), "It has only the Riccati solver."),
@@ -64,7 +64,7 @@ def case_files(
 
 def library_files(target: Target, before_compiling: Callable[[], None] = lambda: None) -> dict[str, bytes]:
     """The files that serve every site."""
-    if numba.version_info.short < OLDEST_NUMBA:
+    if numba.version_info.full < OLDEST_NUMBA:
         raise InputError(f"Numba {numba.__version__} is too old for this. Run: pip install 'ivqnlp[export]'")
     tools = find_toolchain(target)
     with tempfile.TemporaryDirectory() as folder:

@@ -21,7 +21,7 @@ def home_case():
 
 @pytest.fixture(scope="session")
 def exported(home_case, tmp_path_factory):
-    if numba.version_info.short < OLDEST_NUMBA:
+    if numba.version_info.full < OLDEST_NUMBA:
         pytest.skip("the C library needs the newer Numba of ivqnlp[export]")
     try:
         find_toolchain(chosen_target(None, False))
