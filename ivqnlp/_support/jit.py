@@ -132,7 +132,9 @@ def _replaced_in_kernel(_context: Any, record: Any, field: Any, value: Any) -> A
             context.cast(builder, values[0], record, kind),
             context.cast(builder, values[2], value, kind[place]),
         )
-        return impl_ret_borrowed(context, builder, kind, builder.insert_value(old, new, place))
+        # The C library makes some tuples in its own way, so the old one is not just written to.
+        items = [new if n == place else builder.extract_value(old, n) for n in range(len(kind))]
+        return impl_ret_borrowed(context, builder, kind, context.make_tuple(builder, kind, items))
 
     return kind(record, field, value), generate
 

@@ -20,6 +20,7 @@ from ivqnlp._support.compiler.pipeline import Callee
 from ivqnlp._support.jit import inner
 from ivqnlp.export import entries, records
 from ivqnlp.export.assembling import ENTRY, HOT, optimise
+from ivqnlp.export.boxed_site import use_boxed_sites
 from ivqnlp.export.short_headers import use_short_headers
 from ivqnlp.solvers.grid import sweep
 from ivqnlp.solvers.riccati import method
@@ -86,6 +87,7 @@ if __name__ == "__main__":
     gc.disable()  # Numba keeps all that it makes, so looking for garbage only takes time.
     _translate_only()
     use_short_headers()
+    use_boxed_sites()
     module = _linked_entries()
     _name_hot_kernels(module)
     # This round is the same for every target, and leaves each far less to do.
