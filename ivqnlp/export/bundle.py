@@ -64,9 +64,9 @@ def case_files(
 
 def library_files(target: Target, before_compiling: Callable[[], None] = lambda: None) -> dict[str, bytes]:
     """The files that serve every site."""
+    tools = find_toolchain(target)
     if numba.version_info.full < OLDEST_NUMBA:
         raise InputError(f"Numba {numba.__version__} is too old for this. Run: pip install 'ivqnlp[export]'")
-    tools = find_toolchain(target)
     with tempfile.TemporaryDirectory() as folder:
         build_libraries(tools, kernel_objects(target, before_compiling), Path(folder))
         files = {name: Path(folder, name).read_bytes() for name in ("ivqnlp.h", STATIC, SHARED)}
