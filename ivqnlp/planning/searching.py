@@ -80,11 +80,12 @@ def _search_first(engine: Engine, program: Program, guess: Guess) -> Outcome:
     idle_objective = idle_cost(program.scaled, program.series, program.stages)
     nothing = replaced(no_outcome(program, NO_OBSTACLE), "idle_objective", idle_objective)
     found = _searched_on_longer_steps(engine, program, nothing)
-    if not found.solution.ok:
+    if not (found.solution.ok or is_exhausted(engine)):
         found = _searched(engine, program, nothing, QUICK)
     if found.solution.ok and found.solution.objective <= idle_objective:
         return found
-    return replaced(local_outcome(engine, renewed(program), guess), "search_levels", found.search_levels)
+    local = replaced(local_outcome(engine, renewed(program), guess), "search_levels", found.search_levels)
+    return found if found.solution.ok and not local.solution.ok else local
 
 
 @in_kernels(lambda engine, program, nothing: nothing)

@@ -135,7 +135,7 @@ def plan_task(
     # Ipopt is slow to give up, so with links it starts or takes over only once they are known not to be at
     # fault.
     engine.may_hand_over, error = not may_hide_obstacle(task), None
-    if engine.solver == "ipopt" and examines_links and may_be_impossible(task):
+    if engine.solver == "ipopt" and examines_links and _is_worth_scouting(task, engine):
         outcome, error = _scouted(task, engine)
     if error is None:
         outcome = best_outcome(engine, task.program, guess)
@@ -153,6 +153,14 @@ def plan_task(
         plan = new_plan(task, None, engine.status, stats_of(engine, outcome), (str(error),))
     engine.seconds["total"] = perf_counter() - began
     return plan, error
+
+
+def _is_worth_scouting(task: Task, engine: Engine) -> bool:
+    """Under the paper's rules an obstacle is no proof, and under a time limit Ipopt needs all of it."""
+    scaled = task.program.scaled
+    return (
+        (scaled.holds_power or scaled.is_bucket) and engine.deadline == math.inf and may_be_impossible(task)
+    )
 
 
 def _scouted(task: Task, engine: Engine) -> tuple[Outcome, SolveError | None]:

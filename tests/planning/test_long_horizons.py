@@ -5,7 +5,9 @@ import pytest
 from pytest import approx
 
 import ivqnlp as iv
+from ivqnlp.feasibility.reach import NO_OBSTACLE
 from ivqnlp.planning import piecewise, searching, strategy
+from ivqnlp.planning.local import no_outcome
 from ivqnlp.planning.longer_steps import steps_to_merge
 from ivqnlp.program.task import new_task
 from tests.sites import SOLVERS, home_day, imbalance_kw, leaf_site
@@ -91,3 +93,14 @@ def test_a_failed_polish_gives_the_local_plan_after_one_search(monkeypatch):
     )
     assert len(searches) == 1 and plan.objective == local.objective
     assert any("search" in note for note in plan.notes)
+
+
+def test_a_polished_plan_is_kept_if_the_local_solve_then_fails(monkeypatch):
+    monkeypatch.setattr(searching, "idle_cost", lambda *_: -np.inf)
+    monkeypatch.setattr(
+        searching, "local_outcome", lambda engine, program, guess: no_outcome(program, NO_OBSTACLE)
+    )
+    price = np.sin(np.arange(600) / 9)
+    assert (
+        iv.solve(leaf_site(), iv.Forecast(0.25, price, price), initial_soc=0.5, solver="riccati").cost < -100
+    )

@@ -6,7 +6,7 @@ import pytest
 import ivqnlp as iv
 from ivqnlp.planning import solving
 from tests.homes import home
-from tests.sites import flat_cell, hourly
+from tests.sites import flat_cell, hourly, leaf_site
 
 
 @pytest.mark.parametrize("prices", [[0.1, True], (0.1, np.True_), np.array([0.1, True], object)])
@@ -39,3 +39,16 @@ def test_running_out_of_memory_comes_with_advice_that_can_help(monkeypatch, solv
     with pytest.raises(iv.SolveError, match=advice) as raised:
         iv.solve(home(), hourly([0.1, 0.5]), initial_soc=0.5, solver=solver)
     assert isinstance(raised.value, MemoryError)
+
+
+def test_ipopt_is_not_started_on_an_impossible_link_but_still_solves_a_tight_one():
+    forecast = hourly([0.2] * 6, load_kw=[0, 0, 2, 2, 0, 0])
+
+    def solved(cycles):
+        site = leaf_site(battery={"max_cycles_per_day": cycles}, import_limit_kw=1)
+        return iv.solve(site, forecast, initial_soc=0.5, solver="ipopt", check=False)
+
+    refused, tight = solved(0.01), solved(0.2)
+    assert refused.status is iv.Status.INFEASIBLE and "max_cycles_per_day" in refused.notes[0]
+    assert refused.stats.linear_solver is None
+    assert tight.ok and tight.stats.solver == "ipopt" and tight.stats.linear_solver

@@ -46,14 +46,14 @@ def _forgetting_steps(program: Program) -> int:
 
 
 def run_in_windows(program: Program, guess: Guess, tol: float, most: int, deadline: float) -> RiccatiResult:
-    """`run_riccati` for a long horizon. The iterations that it reports are those of the mean step."""
+    """`run_riccati` for a long horizon. The iterations that it counts are those of the mean step."""
     result = _mended_until_whole(program, guess, tol, most, deadline)
-    if result.outcome in (method.CONVERGED, OUT_OF_TIME):
+    if result.outcome in (method.CONVERGED, OUT_OF_TIME) or result.iterations >= most:
         return result
     # A window may have had a start from which there is no plan, which says nothing of the whole.
     wasted = result.iterations
     del result
-    result = run_riccati(program, guess, tol, most, deadline)
+    result = run_riccati(program, guess, tol, most - wasted, deadline)
     return result._replace(iterations=result.iterations + wasted)
 
 
@@ -72,8 +72,10 @@ def _mended_until_whole(
                 continue
             window, old = _window(program, point, span), cut_point(point, span)
             start = Guess(old, window.series[STEP_H], stages.money, share, 0.0) if share else COLD
-            new, outcome, iterations, dual_residual = run_riccati(window, start, tol, most, deadline)
-            work, residual = work + iterations * (span.stop - span.start), max(residual, dual_residual)
+            length = span.stop - span.start
+            allowed = min(most, (most * steps - work) // length)
+            new, outcome, iterations, dual_residual = run_riccati(window, start, tol, allowed, deadline)
+            work, residual = work + iterations * length, max(residual, dual_residual)
             if outcome != method.CONVERGED:
                 return RiccatiResult(point, outcome, math.ceil(work / steps), dual_residual)
             fits = (_mismatch(window, old, new) <= _JOINT_PER_TOLERANCE * tol) & ~is_break[span]

@@ -10,7 +10,10 @@ import pytest
 import ivqnlp as iv
 from bench.random_cases import random_case
 from ivqnlp.planning import engine
-from ivqnlp.solvers.riccati import driver
+from ivqnlp.program.program import empty_point
+from ivqnlp.program.start import COLD, COLD_GAP, start_from
+from ivqnlp.program.task import new_task
+from ivqnlp.solvers.riccati import driver, method, workspace
 from tests.sites import home_day, hourly, leaf_site
 
 FORMULATIONS = [{"scheme": scheme} for scheme in ("safe", "trapezoidal", "forward", "backward")] + [
@@ -63,12 +66,41 @@ def test_it_needs_no_help_on_a_seeded_sample():
     assert sum(plan.stats.solver == "riccati" for plan in feasible) >= 0.995 * len(feasible)
 
 
-def test_pausing_between_iterations_changes_nothing(monkeypatch):
-    whole = iv.solve(leaf_site(), home_day(96), initial_soc=0.5, solver="riccati")
+@pytest.mark.parametrize(
+    "links", [{}, {"trading_block_h": 1.0, "battery": {"max_cycles_per_day": 0.3}}], ids=str
+)
+def test_pausing_between_iterations_changes_nothing(links, monkeypatch):
+    whole = iv.solve(leaf_site(**links), home_day(96), initial_soc=0.5, solver="riccati")
     monkeypatch.setattr(driver, "_LONGEST_SLICE_S", 1e-9)
-    sliced = iv.solve(leaf_site(), home_day(96), initial_soc=0.5, solver="riccati")
+    sliced = iv.solve(leaf_site(**links), home_day(96), initial_soc=0.5, solver="riccati")
     assert sliced.stats.iterations == whole.stats.iterations
     np.testing.assert_array_equal(sliced.battery_kw, whole.battery_kw)
+
+
+def test_a_minimum_that_only_the_links_make_is_reached_fast_and_is_ipopts():
+    site, indefinite = leaf_site(battery={"max_cycles_per_day": 0.3}), 0
+    for seed in range(20):
+        forecast = home_day(96, seed)
+        program = new_task(site, forecast, 0.5, iv.EndCyclic(), "ivq", "safe").program
+        scaled, stages, point = program.scaled, program.stages, empty_point(program)
+        start_from(scaled, stages, COLD, point)
+        work = driver.load(scaled, stages, point, COLD_GAP)
+        border = driver.load_border(program.rows, stages, work.state, point, 0.0)
+        assert driver._iterate_linked(scaled, stages, work, border, 1e-8, 40) == method.CONVERGED
+        if work.progress[workspace.NEGATIVE_PIVOTS]:
+            ours, ipopts = (iv.solve(site, forecast, initial_soc=0.5, solver=s) for s in ("riccati", "ipopt"))
+            assert ours.objective <= ipopts.objective + 1e-5
+            indefinite += 1
+    assert indefinite >= 3
+
+
+def test_rows_that_cannot_hold_end_the_solve_soon():
+    site = leaf_site(battery={"max_cycles_per_day": 0.01}, import_limit_kw=1)
+    program = new_task(
+        site, hourly([0.2] * 6, load_kw=[0, 0, 2, 2, 0, 0]), 0.5, iv.EndValue(0), "ivq", "safe"
+    ).program
+    found = driver.run_riccati(program, COLD, 1e-8, 400, np.inf)
+    assert found.outcome == method.STUCK and found.iterations < 50
 
 
 def test_what_it_cannot_solve_goes_to_ipopt(monkeypatch):
@@ -119,4 +151,4 @@ def test_it_converges_across_the_corner_of_a_constant_efficiency(seed):
     forecast = home_day(24, seed, pv_kw=0, buy_price=prices, sell_price=0.05)
     plan = iv.solve(site, forecast, initial_soc=0.5, solver="riccati", search="local")
     assert plan.stats.solver == "riccati"
-    assert plan.stats.iterations < 150
+    assert plan.stats.iterations < 80

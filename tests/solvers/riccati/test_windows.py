@@ -115,3 +115,11 @@ def test_short_windows_solve_every_seeded_case_as_well_as_one_solve(monkeypatch,
             stake = max(abs(one.objective), one.site.battery.nominal_kwh * abs(one.forecast.buy_price).mean())
             assert joined.objective == approx(one.objective, abs=1e-3 * stake + 1e-6)
     assert len(lengths) > 500
+
+
+@pytest.mark.parametrize("most", [5, 20, 30])
+def test_all_windows_together_keep_to_the_bound_on_iterations(most):
+    found = windows.run_in_windows(
+        program_of(leaf_site(), spot(4001, 1 / 60, 0.03)), COLD, 1e-8, most, math.inf
+    )
+    assert found.outcome == method.PAUSED and found.iterations <= most

@@ -2,7 +2,7 @@
 
 That step solves (A·K⁻¹·Aᵀ + C)·dy = b, where A holds the rows, K is the KKT matrix without them, and C has
 their slacks' compliances. K⁻¹ is the covariance of a process that the sweep back has left behind, and a row
-is a noisy observation of it. So the filter is a Cholesky factorisation of that dense matrix, in linear time.
+is a noisy observation of it. So the filter is an LDLᵀ factorisation of that dense matrix, in linear time.
 """
 
 import math
