@@ -36,9 +36,11 @@ def add_numbers(table: Table, days: RowTimes, columns: list[int], *, chosen: boo
         if hour is not None and numbers.max() <= _PER_HOUR[-1]:
             return _within_hours(table, days, hour, period)
         first = min(numbers.min(), 1)
-        length = _day_period(table, period, numbers.max() - first + 1)
+        count = numbers.max() - first + 1
+        stated = _named_period(table, period, count)
+        length = stated or _counted_period(table, period, count)
         used = (period,) if hour is None else (period, hour)
-        spans = _spans(table, days.stamps.local, numbers - first, clock.HOUR // length)
+        spans = 1 if stated else _spans(table, days.stamps.local, numbers - first, clock.HOUR // length)
         return _placed(days, used, Numbering(days.stamps.local, (numbers - first) * spans, length), spans)
     if hour is None:
         return None
@@ -93,12 +95,17 @@ def _counts(numbers: Floats, days: Ints) -> bool:
     return bool(whole and (np.diff(distinct) == 1).any() and len(np.unique(days)) < len(days))
 
 
-def _day_period(table: Table, column: int, count: float) -> int:
-    """The length of a period, from the highest number that a day of 23 to 25 hours reaches."""
+def _named_period(table: Table, column: int, count: float) -> int | None:
+    """The length of a period, if the column's name tells it."""
     if _HALF_HOUR_NAME.search(words(table, column)) and count <= 50:
         return 30 * clock.MINUTE
     if _QUARTER_NAME.search(words(table, column)) and count <= 100:
         return 15 * clock.MINUTE
+    return None
+
+
+def _counted_period(table: Table, column: int, count: float) -> int:
+    """The length of a period, from the highest number that a day of 23 to 25 hours reaches."""
     for per_hour in _PER_HOUR:
         if count / per_hour in (23, 24, 25):
             return clock.HOUR // per_hour

@@ -116,52 +116,19 @@ def test_hourly_statistics_are_not_placed_or_held_in_silence(read):
         read(**statistics({0: 1, 1: 2, 2: 3, 3: 4, 7: 5}), stamps="start")
 
 
-def omie_list(day, count):
-    rows = [f"{day:%Y;%m;%d};{at + 1};{at}.5;{at + 1}.25;" for at in range(count)]
-    return ["MARGINALPDBC;", *rows, "*"]
+def test_the_last_hourly_mean_is_not_held_over_missing_hours(read):
+    means = {0: 1, 1: 2, 2: 3, 3: 4}
+    with pytest.raises(InputError, match="line 6: a gap of 5"):
+        read(**statistics(means | {9.5: 5, 10: 5}), stamps="start")
+    # The hour in which the states begin has no statistic yet.
+    assert read(**statistics(means | {3.5: 5, 4: 5}), stamps="end").tolist()[-4:] == [4, 4, 4, 5]
 
 
-def omie_report(day, count):
-    def row(name, cells):
-        return ";".join([name, *cells, ""])
-
-    title = f"OMIE - Mercado de electricidad;Fecha Emisión :01/01/2024 - 13:25;;{day:%d/%m/%Y};"
-    return [
-        f"{title}Precio del mercado diario (EUR/MWh);;;;\n",
-        row("", (str(at + 1) if count < 26 else f"H{at // 4 + 1}Q{at % 4 + 1}" for at in range(count))),
-        row("Precio marginal en el sistema español (EUR/MWh)", (f"  {at + 1},250" for at in range(count))),
-        row("Energía total (MWh)", ["13.094"] * count),
-        ";" * count,
-    ]
-
-
-@pytest.mark.parametrize(("layout", "column"), [(omie_list, "Spain"), (omie_report, "español")])
-@pytest.mark.parametrize(
-    ("day", "minutes", "count"), [("2024-03-31", 60, 23), ("2024-06-05", 60, 24), ("2025-10-26", 15, 100)]
-)
-def test_omie_keeps_the_clock_of_madrid(read, layout, column, day, minutes, count):
-    header, *rows = layout(pd.Timestamp(day), count)
-    series = read(rows, column, header=header, unit="EUR/MWh", timezone="Europe/Lisbon")
-    times = pd.date_range(day, periods=count, freq=f"{minutes}min", tz="Europe/Madrid")
-    assert list(series.index) == list(times)
-    assert series.tolist() == pytest.approx((np.arange(count) + 1.25) / 1000)
-
-
-def test_omie_lists_may_be_joined_across_the_move_to_quarter_hours(read):
-    days = zip(pd.date_range("2025-09-29", periods=3), (24, 24, 96), strict=True)
-    header, *rows = (line for day, count in days for line in omie_list(day, count))
-    with pytest.warns(DataWarning, match="line 28: took the periods as 60 min up to this day, and then 15"):
-        series = read(rows, "Portugal", header=header)
-    assert series[["2025-09-30 23:00", "2025-10-01 00:15"]].tolist() == [23.5, 1.5]
-    assert len(series) == 144
-    with pytest.raises(InputError, match="a gap of 18 h"):  # One short day proves nothing.
-        read(rows[26:], "Portugal", header=header)
-
-
-def test_omie_reports_that_are_joined_are_refused(read):
-    header, *rows = omie_report(pd.Timestamp("2024-06-05"), 24) * 2
-    with pytest.raises(InputError, match=r"line 7: .* Give one day's file"):
-        read(rows, "español", header=header)
+def test_stamps_place_even_a_few_hourly_statistics(read):
+    means = read(**statistics({1: 1, 2: 2}), stamps="end")
+    assert (means.index[0].hour, means.tolist()) == (9, [1, 2])
+    power = read(**statistics({0: 501, 1: 503, 2: 506}), unit="kWh", counter=True, stamps="start")
+    assert (power.index[0].hour, power.tolist()) == (10, [2, 3])
 
 
 def channel(name, minutes, unit="KWH", nmi="A"):

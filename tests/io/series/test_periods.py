@@ -125,3 +125,9 @@ def test_numbered_homes_beside_a_time_are_no_intervals(read):
     header = ",".join(["time", *map(str, range(1, 25))])
     rows = [",".join([f"2024-01-13 0{hour}:00", *map(str, range(hour, hour + 24))]) for hour in range(3)]
     assert read(rows, "5", header=header).tolist() == [4, 5, 6]
+
+
+def test_periods_whose_name_tells_their_length_are_not_stretched(read):
+    rows = [f"2024-06-0{day},{at + 1},1" for day, count in ((1, 24), (2, 24), (3, 48)) for at in range(count)]
+    with pytest.raises(InputError, match="a gap of 12 h"):
+        read(rows, header="date,settlement period,price")

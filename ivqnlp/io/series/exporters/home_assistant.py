@@ -15,7 +15,8 @@ from ivqnlp.io.series.timeline import Flaw, Timeline
 from ivqnlp.io.tables.table import fold
 
 _NAMES = ("entity id", "state", "last changed")
-_FEWEST_HOURS = 4  # Fewer rows on the hour may be states that happen to fall there.
+# Fewer rows on the hour may be states that happen to fall there. A user who sets stamps expects statistics.
+_FEWEST_HOURS, _FEWEST_HOURS_WITH_STAMPS = 4, 2
 _UNPLACED = (
     "the rows on the hour look like hourly statistics, and may be an hour off. Set stamps to 'end' if Home "
     "Assistant 2025.11 or later wrote them, and else to 'start'."
@@ -43,7 +44,7 @@ def with_totals_placed(line: Timeline, stamps: str | None) -> Timeline:
 
 def held_states(table: SeriesTable, line: Timeline, column: int, stamps: str | None) -> Timeline:
     """A state holds until the next, and an hourly mean for its hour. A last state only ends the series."""
-    hourly = _hourly_rows(line)
+    hourly = _hourly_rows(line, stamps)
     line = _placed(line, stamps, -clock.HOUR if stamps == "end" else 0)
     if hourly == len(line.rows):
         rows, marked = np.r_[line.rows, line.rows[-1]], np.r_[line.marked, line.marked[-1] + clock.HOUR]
@@ -54,20 +55,22 @@ def held_states(table: SeriesTable, line: Timeline, column: int, stamps: str | N
     if last != before:
         note = "nothing says how long this last state holds, so the series ends where it begins."
         flaws += (Flaw(line.rows[at[-1:]], note, "note", end[-1:]),)
-    # Every hour that was recorded has a statistic, so one that is missing is a gap.
-    end = np.where(at[1:] < hourly, np.minimum(end, between.start + clock.HOUR), end)
+    # Every hour that was recorded has a statistic, so a whole hour with none is a gap.
+    is_before_gap = (at[:-1] < hourly) & (end - between.start >= 2 * clock.HOUR)
+    end = np.where(is_before_gap, between.start + clock.HOUR, end)
     return between._replace(end=end, flaws=flaws, irregular=True)
 
 
-def _hourly_rows(line: Timeline) -> int:
+def _hourly_rows(line: Timeline, stamps: str | None) -> int:
     """How many of the first rows are hourly statistics."""
     count = int(np.cumprod(line.marked % clock.HOUR == 0).sum())
-    return count if (np.diff(line.marked[:count]) == clock.HOUR).sum() + 1 >= _FEWEST_HOURS else 0
+    fewest = _FEWEST_HOURS if stamps is None else _FEWEST_HOURS_WITH_STAMPS
+    return count if (np.diff(line.marked[:count]) == clock.HOUR).sum() + 1 >= fewest else 0
 
 
 def _placed(line: Timeline, stamps: str | None, later: int) -> Timeline:
     """Move the hourly rows `later`, or warn of them if the user has not said which end they mark."""
-    hourly = slice(_hourly_rows(line))
+    hourly = slice(_hourly_rows(line, stamps))
     if stamps is None:
         doubt = Flaw(line.rows[hourly], _UNPLACED, "note", line.marked[hourly])
         return line._replace(flaws=(*line.flaws, doubt))
