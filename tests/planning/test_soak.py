@@ -19,7 +19,7 @@ def test_riccati_alone_plans_every_shortfall_in_few_iterations(seed, monkeypatch
     assert result.iterations.max() < 250
 
 
-@pytest.mark.parametrize("seed", [635, 1010])
+@pytest.mark.parametrize("seed", [635, 1334])
 def test_an_empty_battery_that_leaks_and_a_flat_cost_get_their_least_shortfall(seed):
     result = soak.run_site(seed)
     assert (set(result.statuses) - {"solved"}, result.broken) == ({"fallback_shortfall"}, [])

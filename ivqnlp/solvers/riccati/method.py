@@ -74,7 +74,7 @@ def _adapt_stiffness(
     work: Workspace, stiffness: float, dual_error: float, tol: float, at_last_mu: bool
 ) -> None:
     progress = work.progress
-    is_noise = dual_error <= tol or (at_last_mu and dual_error >= progress[DUAL_ERROR])
+    is_noise = dual_error <= tol or (at_last_mu and dual_error >= TUNING.no_gain * progress[DUAL_ERROR])
     factor = TUNING.stiffening_factor if is_noise else 1.0 / TUNING.stiffening_factor
     # Where even the most does not help, the trouble is no noise, and so much would only hold the point still.
     is_in_vain = dual_error > tol and stiffness >= TUNING.most_stiffness

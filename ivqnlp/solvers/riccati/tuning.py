@@ -100,6 +100,8 @@ class Tuning(NamedTuple):
     # the equations or gains nothing at the final μ. Any other iteration lowers it again.
     stiffening_factor: float = 10.0
     most_stiffness: float = 0.3
+    # An iteration gains nothing if it leaves this share of the error.
+    no_gain: float = 0.99
     # Below this μ, a pivot of the sweep is mended only if the rows do not make up for it. A mended step
     # converges slowly, but earlier on the check would mostly fail, and cost a second sweep.
     exact_below_mu: float = 1e-5
