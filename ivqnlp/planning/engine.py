@@ -162,8 +162,9 @@ def run_solver(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
         return _run_ipopt(engine, program, guess, hasty)
     began = perf_counter()
     steps, left = program.series.shape[1], engine.most_iterations - engine.iterations
-    # Half of what is left is kept for another start, or for Ipopt.
-    most = min(most_iterations(steps, hasty), max(left // 2, most_iterations(steps, True)), left)
+    most = most_iterations(steps, hasty)
+    if left < 2 * most:  # Half of what is left is kept for another start, or for Ipopt.
+        most = min(most, max(left // 2, most_iterations(steps, True)), left)
     run = run_in_windows if suits_windows(program) else run_riccati
     point, outcome, iterations, dual_residual = run(program, guess, engine.tol, most, engine.deadline)
     engine.status, engine.message, engine.advice = _RICCATI_STATUS[outcome], "It did not converge.", ""

@@ -35,10 +35,12 @@ def _all_at_once(engine: Engine, first: Solution, idle_objective: float) -> Solu
 @in_kernels(lambda engine, first, idle_objective: _all_at_once(engine, first, idle_objective))
 def tidied(engine: Engine, first: Solution, idle_objective: float) -> Solution:
     """The preferred plan. On a long horizon without links, this changes the arrays of `first`."""
+    if not may_prefer_another(first):
+        return first
     program, steps = first.program, first.program.series.shape[1]
     if steps < _FEWEST_PIECES * _SHORTEST_PIECE or program.rows is not None or program.recovery_steps:
         return _all_at_once(engine, first, idle_objective)
-    spans = _spans(first) if may_prefer_another(first) else []
+    spans = _spans(first)
     if len(spans) < _FEWEST_PIECES:
         return _all_at_once(engine, first, idle_objective)
 

@@ -74,7 +74,7 @@ struct block *ivq_NRT_MemInfo_alloc_aligned(size_t size, unsigned alignment) {
 
 void *ivq_NRT_MemInfo_data_fast(struct block *block) { return (unsigned char *)block + ALIGNMENT; }
 
-/* Numba takes this memory for a copy of an array that is assigned to one that overlaps it. */
+/* Numba takes this memory for a boxed site, and for a copy of an array that overlaps its target. */
 void *ivq_NRT_Allocate(size_t size) {
     struct block *block = ivq_NRT_MemInfo_alloc_aligned(size, ALIGNMENT);
     return block ? ivq_NRT_MemInfo_data_fast(block) : NULL;

@@ -125,7 +125,8 @@ def _plain_library() -> ctypes.PyDLL | None:
         library = ctypes.PyDLL(extension)
     except OSError:
         return None
-    return library if hasattr(library, _SINCE_3_14) else None
+    # An Ipopt with MA27 built in has no room for our solver, and so needs cyipopt's Python anyway.
+    return library if hasattr(library, _SINCE_3_14) and not library[_SINCE_3_14](1) & _FLAGS["ma27"] else None
 
 
 def _broken(cause: str) -> InputError:

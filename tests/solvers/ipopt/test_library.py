@@ -71,3 +71,9 @@ def test_the_wheel_over_a_users_own_build_draws_one_warning(install):
         assert ipopt_installed()
         assert ipopt_installed()
     assert len(caught) == 1
+
+
+def test_an_ipopt_with_ma27_is_judged_by_importing_cyipopt(monkeypatch):
+
+    monkeypatch.setitem(library._FLAGS, "ma27", library._FLAGS["mumps"])
+    assert library._plain_library.__wrapped__() is None
