@@ -1,16 +1,17 @@
 """Trading blocks: the grid exchange is constant within each (section 4.4 of the paper)."""
 
 import math
+import warnings
 
 import numpy as np
 
 from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp._support.jit import hot_kernel, inline, inner
-from ivqnlp.errors import InputError
+from ivqnlp.errors import DataWarning, InputError
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.series import BUY_PRICE, SELL_PRICE, STEP_H
 from ivqnlp.physics.links import terms as t
-from ivqnlp.physics.links.clock import SAME_TIME_H, Clock, clock_at, is_boundary, periods_begun
+from ivqnlp.physics.links.clock import NO_CHANGES, SAME_TIME_H, Clock, clock_at, is_boundary, periods_begun
 from ivqnlp.physics.links.terms import Course, Leeway, LinkRows, Links, Setting
 
 
@@ -109,16 +110,27 @@ def first_straddle(clock: Clock, block_h: float) -> int:
     return -1
 
 
-def check_steps(clock: Clock, block_h: float) -> None:
-    if (step := first_straddle(clock, block_h)) >= 0:
+def fitting_clock(clock: Clock, block_h: float) -> Clock:
+    """The clock by which every block ends with a step. Long steps may fit only one that never changes."""
+    if (step := first_straddle(clock, block_h)) < 0:
+        return clock
+    steady = clock._replace(changes=NO_CHANGES)
+    if first_straddle(steady, block_h) >= 0:
         raise InputError(
             f"Step {step} runs across the end of a trading block of {block_h:g} h. Make every block end "
             "with a step: change the forecast's start or step_h, or shorten its first step."
         )
+    warnings.warn(
+        f"The clock changes, so step {step} runs across the end of a trading block of {block_h:g} h. Blocks, "
+        "meter intervals and days are counted as if it did not change. To follow the clock, make the step "
+        "that holds the change longer or shorter by as much.",
+        DataWarning,
+        stacklevel=2,
+    )
+    return steady
 
 
 def block_numbers(forecast: Forecast, block_h: float) -> Ints:
     """The block of each step, counted from 0. Whole blocks that one step covers count as one."""
-    clock = clock_at(forecast.start or 0.0, forecast.step_h)
-    check_steps(clock, block_h)
+    clock = fitting_clock(clock_at(forecast.start or 0.0, forecast.step_h), block_h)
     return np.cumsum([0, *(is_boundary(clock, block_h, at_h) for at_h in clock.edges_h[1:-1])])

@@ -34,7 +34,7 @@ def links_of(site: Site, forecast: Forecast, memory: Floats | None = None, undat
         _refuse_calendars(site)
     clock = clock_at(forecast.start or undated_h, forecast.step_h)
     if site.trading_block_h:
-        blocks.check_steps(clock, site.trading_block_h)
+        clock = blocks.fitting_clock(clock, site.trading_block_h)
     return links_on(site, clock, memory)
 
 

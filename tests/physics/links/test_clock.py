@@ -90,6 +90,25 @@ def test_blocks_begin_by_the_wall_clock_wherever_the_horizon_starts(zone, day, b
         assert list(np.diff(block_numbers(forecast[k:], block_h))) == begins[k:]
 
 
+@pytest.mark.parametrize("day", [(3, 31), (10, 27)])
+@pytest.mark.parametrize("step_h", [2, 4])
+def test_steps_that_fit_only_a_clock_without_changes_are_planned_by_that(day, step_h):
+    site, prices = ideal_site(trading_block_h=4), [0.1, 0.2, 0.5, 0.3, 0.1, 0.4]
+    naive = datetime(2024, *day)
+    steady = iv.solve(site, iv.Forecast(step_h, prices, prices, start=naive), initial_soc=0.5)
+    forecast = iv.Forecast(step_h, prices, prices, start=naive.replace(tzinfo=ZoneInfo("Europe/Berlin")))
+    with pytest.warns(iv.DataWarning, match="as if it did not change"):
+        plans = iv.solve(site, forecast, initial_soc=0.5), iv.Controller(site).step(forecast, soc=0.5)
+    for plan in plans:
+        assert plan.battery_kw == pytest.approx(steady.battery_kw, abs=1e-2)
+
+
+@pytest.mark.parametrize(("day", "first_h"), [((3, 31), 3), ((10, 27), 5)])
+def test_long_steps_follow_the_clock_once_they_are_mended_as_advised(day, first_h):
+    start = datetime(2024, *day, tzinfo=ZoneInfo("Europe/Berlin"))
+    assert list(block_numbers(iv.Forecast([first_h, 2, 2, 4], 0.0, 0.0, start=start), 4)) == [0, 1, 1, 2]
+
+
 @pytest.mark.parametrize(("day", "hours"), [((3, 31), 3), ((10, 27), 5)])
 def test_a_long_meter_interval_is_averaged_over_its_true_length(day, hours):
     site = ideal_site(demand_charge=iv.DemandCharge(1.0, interval_h=4))
