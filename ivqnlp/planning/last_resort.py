@@ -7,7 +7,7 @@ from ivqnlp._support.jit import portable, replaced, zeros
 from ivqnlp.feasibility.reach import nearest_reachable
 from ivqnlp.feasibility.safe_path import safest_path
 from ivqnlp.model.series import BUY_PRICE, DEFAULTS, MAX_SOC, MIN_SOC, SELL_PRICE
-from ivqnlp.physics.links.terms import Links
+from ivqnlp.physics.links.terms import INTERVAL_H, PRICE_PER_KW, Links
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.planning.local import point_on_path
 from ivqnlp.program import index as ix
@@ -20,7 +20,8 @@ from ivqnlp.program.solution import Solution, appraise
 # In a least shortfall, each kWh of these costs so many times the dearest price: a limit of the grid matters
 # most, then a link, and a limit on the SOC least.
 _OVERLOAD, _BROKEN_LINK, _MISSED_SOC = 1e4, 1e3, 30.0
-_LEAST_MISSED_SOC = 3.0  # At a lower price, trading could pay for a miss.
+# A missed kWh costs at least so many times what trading it, or the peak that it makes, could save.
+_OVER_TRADING, _OVER_PEAK = 3.0, 1.5
 NOTICEABLE = 1e-5
 
 
@@ -34,9 +35,8 @@ def eased(program: Program) -> Program:
         series[row] = DEFAULTS[row]
     soft_floors = series[MIN_SOC].copy()
     nearest_reachable(scaled, renewed(program).stages, series)
-    dearest = (
-        max(np.abs(series[BUY_PRICE : SELL_PRICE + 1]).max(), rules.wear_price, rules.demand_price) or 1.0
-    )
+    trading = max(np.abs(series[BUY_PRICE : SELL_PRICE + 1]).max(), rules.wear_price)
+    dearest = max(trading, rules.demand_price) or 1.0
     rules = replaced(rules, "unserved_price", rules.unserved_price or _OVERLOAD * dearest)
     lowest, highest = min(scaled.min_soc, series[MIN_SOC].min()), max(scaled.max_soc, series[MAX_SOC].max())
     if rules.has_links:
@@ -46,8 +46,10 @@ def eased(program: Program) -> Program:
         floors, ceilings = series[MIN_SOC], series[MAX_SOC]
         series[MIN_SOC] = np.maximum(soft_floors, floors * (floors > lowest))
         series[MAX_SOC] = np.maximum(ceilings, 1.0 * (ceilings >= highest))
-        price = rules.shortfall_price or min(_missed_soc(series) * dearest, 0.5 * rules.unserved_price)
-        rules = replaced(rules, "shortfall_price", price)
+        price = max(_missed_soc(series) * dearest, _least_missed_soc(program.links, trading))
+        rules = replaced(
+            rules, "shortfall_price", rules.shortfall_price or min(price, 0.5 * rules.unserved_price)
+        )
     else:
         request = replaced(request, "least_end_soc", 0.0)
     links = _breakable(program.links, rules.shortfall_price, _BROKEN_LINK * dearest)
@@ -91,7 +93,17 @@ def safe_solution(asked: Program, wanted_kw: Floats) -> tuple[Solution, int]:
 def _missed_soc(series: Floats) -> float:
     """A kWh can be missed at every step's end, and even then it should cost less than a broken link."""
     soft_steps = 1 + np.count_nonzero((series[MIN_SOC] > 0.0) | (series[MAX_SOC] < 1.0))
-    return max(min(_MISSED_SOC, 0.5 * _BROKEN_LINK / soft_steps), _LEAST_MISSED_SOC)
+    return min(_MISSED_SOC, 0.5 * _BROKEN_LINK / soft_steps)
+
+
+@portable
+def _least_missed_soc(links: Links | None, trading_price: float) -> float:
+    price = _OVER_TRADING * trading_price
+    if links is None:
+        return price
+    for meter in range(len(links.charges)):
+        price += _OVER_PEAK * links.charges[meter, PRICE_PER_KW] / links.charges[meter, INTERVAL_H]
+    return price
 
 
 @portable

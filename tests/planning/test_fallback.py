@@ -129,6 +129,15 @@ def test_a_block_matters_more_than_a_floor_of_many_steps():
     assert plan.import_kw[0] == approx(1, abs=1e-3)
 
 
+@pytest.mark.parametrize(("steps", "step_h"), [(20, 1 / 60), (200, 0.25)])
+def test_a_target_matters_more_than_a_peak(steps, step_h):
+    """Only the last step can charge, and the floors that hold anyway make each miss of the SOC cheaper."""
+    site = ideal_site(demand_charge=iv.DemandCharge(10.0, interval_h=step_h))
+    forecast = iv.Forecast(step_h, 0.2, 0.1, min_soc=0.1, max_charge_kw=np.r_[np.zeros(steps - 1), 5])
+    plan = iv.Controller(site, end=iv.EndSoc(0.9)).step(forecast, soc=0.5)
+    assert (plan.status, plan.battery_kw[-1]) == (iv.Status.FALLBACK_SHORTFALL, approx(-5, abs=1e-3))
+
+
 @every_solver
 def test_a_leak_later_on_does_not_open_the_batterys_floor_now(solver):
     battery = {"min_soc": 0.2, "self_discharge_per_day": 0.05, "soc_shortfall_price": 0.5}
