@@ -135,11 +135,15 @@ def _recovery_note(task: Task, solution: Solution) -> str:
             if soc[0] < program.scaled.min_resting_soc
             else "rests above max_voltage_v"
         )
-    arrival = review_recovery(program.scaled, program.stages, soc)[0]
+    arrival, leaves, worsens = review_recovery(program.scaled, program.stages, soc)
     if arrival == len(task.forecast):
         outlook = "goes no further out, but the horizon ends before it is back."
     else:
         outlook = f"is back inside the limits after {arrival + 1} step(s)."
+    if leaves:
+        outlook += " It leaves them again later, as no plan was found that stays inside."
+    if worsens and battery.recovery_h is not None:
+        outlook += " On the way it moves outwards in some step, as no steadier plan was found."
     if battery.recovery_h is None:
         outlook += " It hurries whatever that costs; give the battery a recovery_h to allow it time."
     return f"The start, at SOC {soc[0]:.6g}, {place}. The plan {outlook}"

@@ -78,14 +78,30 @@ def test_a_loop_does_not_put_the_deadline_off(restarts):
     assert path == approx([0.1, 0.1, 0.3, 0.3], abs=1e-4)
 
 
-@every_solver
-def test_a_plan_that_has_reached_the_floor_does_not_leave_it_again(solver):
+def island_below_its_floor(solver):
     battery = iv.Battery(iv.cells.a123_26650(), 120, 10, min_soc=0.2)
     island = {"import_limit_kw": 0, "export_limit_kw": 0, "unserved_price": 5.0}
     site = iv.Site(battery, iv.converters.sunny_boy_storage(3), **island)
     pv_kw = 2 * np.maximum(np.sin((np.arange(24) - 6) / 12 * np.pi), 0)
     forecast = hourly(0.3, 0, load_kw=3.0, pv_kw=pv_kw)
-    soc = iv.solve(site, forecast, initial_soc=0.1, end=iv.EndValue(0.3), solver=solver).soc
+    return iv.solve(site, forecast, initial_soc=0.1, end=iv.EndValue(0.3), solver=solver)
+
+
+@every_solver
+def test_a_plan_that_has_reached_the_floor_does_not_leave_it_again(solver):
+    plan = island_below_its_floor(solver)
+    soc = plan.soc
+    assert "leaves" not in plan.notes[0]
     inside = soc >= 0.2 - 1e-6
     assert (inside == np.maximum.accumulate(inside)).all()
     assert soc.min() >= 0.1 - 1e-6
+
+
+def test_a_plan_that_could_not_be_kept_inside_says_so(monkeypatch):
+    def mend_nothing(outcome):
+        return False, outcome.solution.program.way_back
+
+    monkeypatch.setattr("ivqnlp.planning.recovery._steady_way_back", mend_nothing)
+    plan = island_below_its_floor("riccati")
+    assert np.any(np.diff((plan.soc >= 0.2 - 1e-6).astype(int)) < 0)
+    assert "leaves them again" in plan.notes[0]
