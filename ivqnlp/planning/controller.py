@@ -20,7 +20,7 @@ from ivqnlp.planning.engine import Engine, allow_iterations
 from ivqnlp.planning.fallback import fallback_plan
 from ivqnlp.planning.history import History
 from ivqnlp.planning.notes import warn_of_unused
-from ivqnlp.planning.plan import Plan, assembled, lend_task, table_of
+from ivqnlp.planning.plan import Plan, assembled, hand_on, table_of
 from ivqnlp.planning.rehearsal import rehearse, rehearse_least_power
 from ivqnlp.planning.settings import checked_settings
 from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
@@ -160,9 +160,7 @@ class Controller:
         if plan.ok or plan.status is Status.FALLBACK_SHORTFALL:
             self._solved, age_h = plan, 0.0
         course = None if task.program.links is None else course_of(table_of(plan))
-        if self._latest is not None:
-            lend_task(self._latest, None)
-        lend_task(plan, task)
+        hand_on(self._latest, plan, task)
         self._solved_age_h, self._latest = age_h, plan
         self._history = History(
             forecast.start, past, task.program.recovery_steps > 0, forecast.step_h, course, temperature_c

@@ -134,7 +134,7 @@ class Plan:
                 forecast's.
             pv_kw: The PV power that is available before any curtailment. By default it is the forecast's.
         """
-        policy = self._policy
+        policy, vars(self)["_was_asked"] = self._policy, True
         load_kw = policy.load_kw if load_kw is None else check.number("load_kw", load_kw)
         pv_kw = policy.pv_kw if pv_kw is None else check.number("pv_kw", pv_kw, at_least=0.0)
         return answer(policy, load_kw, pv_kw)[0]
@@ -179,7 +179,7 @@ class Plan:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is made again when it is asked for."""
-        made_again = {"_task", "_policy", "mode", *(_ROWS if "_table" in vars(self) else ())}
+        made_again = {"_task", "_policy", "_was_asked", "mode", *(_ROWS if "_table" in vars(self) else ())}
         return {name: value for name, value in vars(self).items() if name not in made_again}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -217,9 +217,16 @@ def policy_of(plan: Plan) -> Policy:
     return plan._policy
 
 
-def lend_task(plan: Plan, task: Task | None) -> None:
-    """Spare a plan building its task again for `set_point_kw` and `mode`. None frees that memory."""
-    vars(plan)["_task"] = task
+def hand_on(old: Plan | None, new: Plan, task: Task) -> None:
+    """In a loop, only the newest plan keeps its task, which `set_point_kw` and `mode` would build again.
+
+    If the old plan gave a set-point, the new one will be asked too, and so its policy is made ahead.
+    """
+    vars(new)["_task"] = task
+    if old is not None:
+        vars(old)["_task"] = None
+        if "_was_asked" in vars(old):
+            policy_of(new)
 
 
 def past_of(plan: Plan) -> Past:

@@ -6,6 +6,8 @@ from pytest import approx
 import ivqnlp as iv
 from bench import soak
 from ivqnlp.planning import controller, engine
+from ivqnlp.planning import plan as plans
+from ivqnlp.planning.policy import first_step_policy
 from ivqnlp.solvers.riccati import method
 from tests.sites import hourly, ideal_site
 
@@ -59,6 +61,20 @@ def test_the_newest_plan_answers_without_building_its_program_again(monkeypatch)
     assert new.set_point_kw() == new.battery_kw[0]
     with pytest.raises(ZeroDivisionError):  # The older one has given that memory back.
         old.set_point_kw()
+
+
+def test_the_policy_is_made_ahead_only_in_a_loop_that_asks_for_set_points(monkeypatch):
+    loop, made = iv.Controller(ideal_site()), []
+    monkeypatch.setattr(
+        plans, "first_step_policy", lambda *given: made.append(1) or first_step_policy(*given)
+    )
+    counts = []
+    for asks in (False, True, True, False, False):
+        plan = loop.step(hourly([0.1, 0.3]), soc=0.5)
+        counts.append(len(made))
+        if asks:
+            plan.set_point_kw()
+    assert counts == [0, 0, 2, 3, 3]
 
 
 @pytest.mark.parametrize(("outcome", "runs"), [(method.PAUSED, 1), (method.STUCK, 2)])
