@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ivqnlp._support.arrays import Ints
-from ivqnlp._support.jit import in_kernels, portable, replaced
+from ivqnlp._support.jit import in_kernels, portable
 from ivqnlp.planning.settings import SEARCHES, Settings
 from ivqnlp.program.index import Iterate
-from ivqnlp.program.program import Program, empty_point
-from ivqnlp.program.start import Guess, start_from
+from ivqnlp.program.program import Program, point_at
+from ivqnlp.program.start import Guess
 from ivqnlp.solvers.grid.cell_table import CellTable, tabulate
 from ivqnlp.solvers.ipopt.driver import ipopt_installed, solve_ipopt
 from ivqnlp.solvers.ipopt.problem import SparseProblem, flatten, nonzeros, unflatten
@@ -46,6 +46,7 @@ class Engine:
     status, message, advice = Status.FAILED, "", ""
     iterations = 0
     most_iterations = sys.maxsize  # All attempts together stop after so many.
+    is_bounded = False  # That number has been set.
     handed_over = False  # Ipopt has taken over from Riccati.
     may_hand_over = True
     expects_obstacle = False
@@ -61,9 +62,7 @@ class Engine:
 def for_a_part(engine: Engine) -> Engine:
     """An engine for a smaller program. It adds to the plan's seconds, but to none of its other figures."""
     part = copy.copy(engine)
-    part.iterations = 0
-    if engine.most_iterations < sys.maxsize:
-        part.most_iterations -= engine.iterations
+    part.iterations, part.most_iterations = 0, engine.most_iterations - engine.iterations
     return part
 
 
@@ -97,7 +96,7 @@ def is_exhausted(engine: Engine) -> bool:
 def allow_iterations(engine: Engine, iterations: int, steps: int) -> None:
     """Bound all attempts together, or raise that bound. Where the user chose Ipopt, its options do that."""
     if engine.settings.solver == "riccati":
-        so_far = engine.most_iterations if engine.most_iterations < sys.maxsize else 0
+        so_far, engine.is_bounded = engine.most_iterations if engine.is_bounded else 0, True
         engine.most_iterations = so_far + iterations + steps // _STEPS_PER_ITERATION
 
 
@@ -121,7 +120,7 @@ def looks_first(engine: Engine, program: Program) -> bool:
 def hand_over(engine: Engine) -> bool:
     """Let Ipopt take over from Riccati, if it can."""
     # Where Riccati was only slow, there is most likely a plan, and a bound keeps Ipopt from searching long.
-    was_slow = engine.status is Status.ITERATION_LIMIT and engine.most_iterations < sys.maxsize
+    was_slow = engine.status is Status.ITERATION_LIMIT and engine.is_bounded
     may = (engine.may_hand_over or was_slow) and not is_exhausted(engine)
     if engine.solver == "ipopt" or not (may and ipopt_installed()):
         return False
@@ -173,19 +172,6 @@ def run_solver(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
     return point, outcome == method.CONVERGED, dual_residual
 
 
-@portable
-def point_at(program: Program, guess: Guess) -> Iterate:
-    """The guess itself, moved along in time, or the cold point."""
-    point, share = empty_point(program), 1.0 if guess.share > 0.0 else 0.0
-    start_from(
-        program.scaled,
-        program.stages,
-        replaced(guess, "share", share),
-        point,
-    )
-    return point
-
-
 def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> tuple[Iterate, bool, float]:
     began, settings, is_warm = perf_counter(), engine.settings, guess.share > _LEAST_SHARE_WITH_DUALS
     problem, point = SparseProblem(program), point_at(program, guess)
@@ -197,9 +183,7 @@ def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
         run_out_of_time(engine)
         return point, False, math.nan
 
-    most = most_iterations(program.series.shape[1], True) if hasty else None
-    if engine.most_iterations < sys.maxsize:
-        most = min(most or sys.maxsize, engine.most_iterations - engine.iterations)
+    left = engine.most_iterations - engine.iterations
     result = solve_ipopt(
         problem,
         x0,
@@ -208,7 +192,8 @@ def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
         tol=settings.tol,
         time_limit_s=remaining_s if remaining_s < np.inf else None,
         options=settings.ipopt_options,
-        give_up_after=most,
+        most_iterations=min(left, most_iterations(program.series.shape[1], True)) if hasty else left,
+        may_retry=not hasty,
     )
     engine.status, engine.message, engine.advice = result.status, result.message, result.advice
     engine.linear_solver = result.linear_solver

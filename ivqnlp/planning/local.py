@@ -12,11 +12,11 @@ from ivqnlp.feasibility.idle import idle_cost, idle_keeps_soc, idle_path
 from ivqnlp.feasibility.reach import NO_OBSTACLE, Obstacle, first_obstacle
 from ivqnlp.model.series import STEP_H
 from ivqnlp.physics.scaled_site import FAR
-from ivqnlp.planning.engine import Engine, hand_over, is_exhausted, looks_first, point_at, run_solver
+from ivqnlp.planning.engine import Engine, hand_over, is_exhausted, looks_first, run_solver
 from ivqnlp.program import directions
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Iterate, Stages, uses
-from ivqnlp.program.program import Program, empty_point, rebuilt, renewed
+from ivqnlp.program.program import Program, empty_point, point_at, rebuilt, renewed
 from ivqnlp.program.solution import Solution, appraise, no_solution
 from ivqnlp.program.start import Guess, cold_guess
 from ivqnlp.program.tolerances import CERTAIN

@@ -1,4 +1,4 @@
-"""The preference among ties on a long horizon, piece by piece. Only Python runs this.
+"""The preference among ties on a long horizon, piece by piece. A kernel takes the horizon whole.
 
 A long horizon nearly always has a tie somewhere. Solving only the pieces that have one saves time and memory,
 and a tie that is dear to break does not keep the others from being broken.
@@ -26,17 +26,13 @@ _FEWEST_PIECES = 3
 
 @portable
 def _all_at_once(engine: Engine, first: Solution, idle_objective: float) -> Solution:
-    if not may_prefer_another(first):
-        return first
     scaled, series = first.program.scaled, first.program.series
     return preferred(engine, first, idle_objective, allowance(scaled, series), series[STEP_H].mean())
 
 
 @in_kernels(lambda engine, first, idle_objective: _all_at_once(engine, first, idle_objective))
 def tidied(engine: Engine, first: Solution, idle_objective: float) -> Solution:
-    """The preferred plan. On a long horizon without links, this changes the arrays of `first`."""
-    if not may_prefer_another(first):
-        return first
+    """The plan that is preferred to `first`. On a long horizon without links, this changes its arrays."""
     program, steps = first.program, first.program.series.shape[1]
     if steps < _FEWEST_PIECES * _SHORTEST_PIECE or program.rows is not None or program.recovery_steps:
         return _all_at_once(engine, first, idle_objective)

@@ -18,7 +18,7 @@ from ivqnlp.model.plausibility import warn_of_units
 from ivqnlp.model.site import Site
 from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.of_site import first_memory, with_measured
-from ivqnlp.planning.engine import Engine, for_a_part, hand_over, is_exhausted
+from ivqnlp.planning.engine import Engine, for_a_part, hand_over
 from ivqnlp.planning.link_diagnosis import hidden_obstacle, may_be_impossible, may_hide_obstacle
 from ivqnlp.planning.local import WARM_SHARE, Outcome, guess_from
 from ivqnlp.planning.notes import cycle_values, plan_notes, warn_of_unused
@@ -190,7 +190,7 @@ def _after_failure(
 ) -> tuple[Outcome, SolveError | None]:
     """Find the cause, and leave the plan's status in `engine`. Ipopt may yet find a plan."""
     error = _cause(task, engine, outcome, examines_links)
-    engine.may_hand_over = examines_links and not is_exhausted(engine)
+    engine.may_hand_over = examines_links
     if error is None and may_hide_obstacle(task) and hand_over(engine):
         outcome = best_outcome(engine, renewed(task.program), COLD)
         if outcome.solution.ok:

@@ -4,6 +4,7 @@ from ivqnlp._support.jit import portable, replaced
 from ivqnlp.planning.engine import Engine
 from ivqnlp.planning.local import Outcome
 from ivqnlp.planning.piecewise import tidied
+from ivqnlp.planning.preference import may_prefer_another
 from ivqnlp.planning.recovery import recovered
 from ivqnlp.planning.searching import best_optimum
 from ivqnlp.program import outputs
@@ -18,7 +19,7 @@ def best_outcome(engine: Engine, program: Program, guess: Guess) -> Outcome:
     if program.recovery_steps:
         outcome = recovered(engine, program, outcome)
     found = outcome.solution
-    if not found.ok:
+    if not (found.ok and may_prefer_another(found)):
         return outcome
     tidy = tidied(engine, found, outcome.idle_objective)
     if tidy.objective == found.objective and tidy.dual_residual == found.dual_residual:

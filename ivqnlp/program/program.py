@@ -18,6 +18,7 @@ from ivqnlp.program.options import apply_options, bound_soc_by_step, has_options
 from ivqnlp.program.recovery import WayBack, bound_by_leak, bound_recovery, recovery_direction
 from ivqnlp.program.request import Request
 from ivqnlp.program.stages import fill_stages
+from ivqnlp.program.start import Guess, start_from
 
 ALWAYS_ON = np.empty(0, np.intp)
 
@@ -102,6 +103,14 @@ def without_costs(program: Program) -> Program:
 @portable
 def empty_point(program: Program) -> Iterate:
     return new_iterate(program.series.shape[1], _tracks(program.links))
+
+
+@portable
+def point_at(program: Program, guess: Guess) -> Iterate:
+    """The guess itself, moved along in time, or the cold point."""
+    point, share = empty_point(program), 1.0 if guess.share > 0.0 else 0.0
+    start_from(program.scaled, program.stages, replaced(guess, "share", share), point)
+    return point
 
 
 @portable

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from collections.abc import Mapping
 from time import perf_counter
 from typing import Any
@@ -28,14 +29,15 @@ def solve_ipopt(
     tol: float = 1e-8,
     time_limit_s: float | None = None,
     options: Mapping[str, Any] | None = None,
-    give_up_after: int | None = None,
+    most_iterations: int = sys.maxsize,
+    may_retry: bool = True,
 ) -> IpoptResult:
     """Solve `problem`, which has n, m, lb, ub, cl, cu and cyipopt's callbacks.
 
     `duals`, as (mult_g, mult_x_L, mult_x_U), asks for a warm start. `options` are Ipopt's, and override ours.
     The time limit is checked once an iteration. If the solver that "auto" chose fails, MUMPS starts again
-    without our tuning; iterations and seconds then count both. `give_up_after` is a number of iterations, for
-    a caller that has a better second attempt than that.
+    without our tuning; iterations and seconds then count both, and so does `most_iterations`. A caller that
+    has a better second attempt than that turns `may_retry` off.
     """
     deadline = math.inf if time_limit_s is None else perf_counter() + time_limit_s
     selection.check_name(linear_solver)
@@ -43,18 +45,21 @@ def solve_ipopt(
     given = checked_options(user_options(options))
     name = selection.resolve(linear_solver, str(given["hsllib"]) if "hsllib" in given else None)
     settings = default_options(int(problem.n), float(tol), warm=duals is not None) | given
-    if give_up_after is not None:
-        settings["max_iter"] = min(give_up_after, int(settings["max_iter"]))
 
-    result = run_ipopt(problem, x0, selection.create(name), TUNING | settings, duals, deadline)
+    def run(solver: str, chosen: Options, left: int) -> IpoptResult:
+        bounded = chosen | {"max_iter": min(left, int(chosen["max_iter"]))}
+        return run_ipopt(problem, x0, selection.create(solver), bounded, duals, deadline)
+
+    result = run(name, TUNING | settings, most_iterations)
     if result.code == INVALID_OPTION and given:
         raise InputError(
             f"Ipopt refuses ipopt_options {given}: they contradict each other, or name a file or library "
             "that it cannot open. Add 'print_level': 5 to see its reason."
         )
-    may_fall_back = linear_solver == "auto" and name != "mumps" and give_up_after is None
+    left = most_iterations - result.iterations
+    may_fall_back = may_retry and left > 0 and linear_solver == "auto" and name != "mumps"
     if may_fall_back and _broke_down(result, given) and selection.obstacle("mumps") is None:
-        return _after(result, run_ipopt(problem, x0, selection.create("mumps"), settings, duals, deadline))
+        return _after(result, run("mumps", settings, left))
     return result
 
 

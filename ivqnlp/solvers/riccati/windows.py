@@ -15,9 +15,9 @@ from ivqnlp._support.arrays import Flags, Floats
 from ivqnlp.model.series import STEP_H
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Iterate, uses
-from ivqnlp.program.program import Program, empty_point
+from ivqnlp.program.program import Program, point_at
 from ivqnlp.program.spans import cut_point, cut_program, paste_point
-from ivqnlp.program.start import COLD, Guess, start_from
+from ivqnlp.program.start import COLD, Guess
 from ivqnlp.solvers.riccati import method
 from ivqnlp.solvers.riccati.driver import OUT_OF_TIME, RiccatiResult, run_riccati
 
@@ -62,8 +62,7 @@ def _mended_until_whole(
 ) -> RiccatiResult:
     steps, stages, share = program.series.shape[1], program.stages, guess.share
     overlap = max(min(_forgetting_steps(program), steps // _FEWEST_OVERLAPS), _SHORTEST_OVERLAP)
-    point = empty_point(program)
-    start_from(program.scaled, stages, guess._replace(share=float(share > 0.0)), point)
+    point = point_at(program, guess)
     # This is true for each step that does not yet fit to the one before.
     is_break, work, residual = np.ones(steps, bool), 0, 0.0
     while is_break.any():

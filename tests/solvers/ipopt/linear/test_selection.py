@@ -170,6 +170,16 @@ def test_auto_takes_banded_and_falls_back_to_mumps(monkeypatch):
     assert "ZeroDivisionError" in chosen.message
 
 
+@pytest.mark.parametrize(("most", "status"), [(100, iv.Status.SOLVED), (2, iv.Status.ITERATION_LIMIT)])
+def test_mumps_starts_again_within_a_bound_on_iterations(most, status, monkeypatch):
+    assert solve_probe().linear_solver == "banded"
+    monkeypatch.setattr(BandedSolver, "factorise", lambda *_: 1 / 0)
+    result = solve_ipopt(LargestRectangle(), LargestRectangle.x0, most_iterations=most)
+    assert (result.status, result.linear_solver) == (status, "mumps")
+    assert result.iterations <= most
+    assert solve_ipopt(LargestRectangle(), LargestRectangle.x0, may_retry=False).status is iv.Status.FAILED
+
+
 @pytest.mark.parametrize(("method", "fault"), [("solve", lambda *_: None), ("factorise", "inertia")])
 def test_the_self_test_catches_wrong_answers_and_wrong_inertia(method, fault, monkeypatch, unproven):
     sound = BandedSolver.factorise
