@@ -94,8 +94,8 @@ def is_exhausted(engine: Engine) -> bool:
 
 
 def allow_iterations(engine: Engine, iterations: int, steps: int) -> None:
-    """Bound all attempts together, or raise that bound. Where the user chose Ipopt, its options do that."""
-    if engine.settings.solver == "riccati":
+    """Bound all attempts together, or raise that bound. A user who chose Ipopt can set `max_iter` instead."""
+    if engine.settings.solver == "riccati" or "max_iter" not in (engine.settings.ipopt_options or ()):
         so_far, engine.is_bounded = engine.most_iterations if engine.is_bounded else 0, True
         engine.most_iterations = so_far + iterations + steps // _STEPS_PER_ITERATION
 
