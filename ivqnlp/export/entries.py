@@ -19,7 +19,7 @@ from ivqnlp.physics.links.blocks import first_straddle
 from ivqnlp.physics.links.clock import Clock, edges_of
 from ivqnlp.physics.links.combined import carry
 from ivqnlp.planning.engine import KernelEngine, is_exhausted
-from ivqnlp.planning.last_resort import as_asked, eased, safe_solution
+from ivqnlp.planning.last_resort import as_asked, eased, nearest_outcome, safe_solution
 from ivqnlp.planning.local import WARM_SHARE
 from ivqnlp.planning.notes import cycle_prices
 from ivqnlp.planning.policy import policy_for
@@ -111,9 +111,7 @@ def _solution(site: Any, job: Any, kept: Any, result: Any, program: Program, age
 
     if not is_exhausted(engine):
         easier = eased(program)
-        nearest = best_outcome(
-            replaced(engine, "cell", tabulate(easier.scaled)), easier, cold_guess()
-        ).solution
+        nearest = nearest_outcome(replaced(engine, "cell", tabulate(easier.scaled)), easier).solution
         result.iterations = engine.iterations[0]
         if nearest.ok:
             result.status = r.FALLBACK_SHORTFALL

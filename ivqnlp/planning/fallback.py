@@ -15,12 +15,11 @@ from ivqnlp.physics.links.combined import review
 from ivqnlp.physics.links.terms import HARD_LINKS
 from ivqnlp.physics.rules import SiteRules
 from ivqnlp.planning.engine import Engine, hand_over
-from ivqnlp.planning.last_resort import NOTICEABLE, as_asked, eased, safe_solution
+from ivqnlp.planning.last_resort import NOTICEABLE, as_asked, eased, nearest_outcome, safe_solution
 from ivqnlp.planning.local import Outcome
 from ivqnlp.planning.notes import shortfall_notes
 from ivqnlp.planning.plan import Plan, Stats
 from ivqnlp.planning.solving import new_plan, plan_task, stats_of
-from ivqnlp.planning.strategy import best_outcome
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs as out
 from ivqnlp.program.program import renewed
@@ -37,7 +36,7 @@ def fallback_plan(task: Task, engine: Engine, failed: Plan, last: Plan | None, a
         engine.solver, engine.handed_over = engine.settings.solver, False
         # The eased program has a solution, so no attempt is hasty, and Ipopt will not search in vain.
         engine.may_hand_over = engine.expects_obstacle = True
-        outcome = best_outcome(engine, eased(task.program), COLD)
+        outcome = nearest_outcome(engine, eased(task.program))
         if outcome.solution.ok:
             return _shortfall_plan(task, engine, failed, outcome)
     stats = dataclasses.replace(failed.stats, iterations=engine.iterations)

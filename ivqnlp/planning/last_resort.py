@@ -9,13 +9,16 @@ from ivqnlp.feasibility.safe_path import safest_path
 from ivqnlp.model.series import BUY_PRICE, DEFAULTS, MAX_SOC, MIN_SOC, SELL_PRICE
 from ivqnlp.physics.links.terms import INTERVAL_H, PRICE_PER_KW, Links
 from ivqnlp.physics.scaled_site import ScaledSite
-from ivqnlp.planning.local import point_on_path
+from ivqnlp.planning.engine import Engine, is_exhausted
+from ivqnlp.planning.local import Outcome, point_on_path
+from ivqnlp.planning.strategy import best_outcome
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs as out
 from ivqnlp.program.index import Iterate
 from ivqnlp.program.program import Program, always_on, new_program, rebuilt, renewed
 from ivqnlp.program.recovery import WayBack, fastest
 from ivqnlp.program.solution import Solution, appraise
+from ivqnlp.program.start import cold_guess
 
 # In a least shortfall, each kWh of these costs so many times the dearest price: a limit of the grid matters
 # most, then a link, and a limit on the SOC least.
@@ -59,6 +62,20 @@ def eased(program: Program) -> Program:
         request = replaced(request, "leaking_floor", min(scaled.min_resting_soc, start))
     scaled = _widened(replaced(scaled, "rules", rules), min(lowest, start), max(highest, start))
     return new_program(scaled, series, request, links, fastest(), always_on())
+
+
+@portable
+def nearest_outcome(engine: Engine, easier: Program) -> Outcome:
+    """Solve an `eased` program.
+
+    Its limits were moved as if a converter had no least power, so that goes next.
+    """
+    while True:
+        outcome, rules = best_outcome(engine, easier, cold_guess()), easier.scaled.rules
+        if outcome.solution.ok or rules.min_kw == 0.0 or is_exhausted(engine):
+            return outcome
+        scaled = replaced(easier.scaled, "rules", replaced(rules, "min_kw", 0.0))
+        easier = renewed(replaced(easier, "scaled", scaled))
 
 
 @portable

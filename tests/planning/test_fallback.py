@@ -1,5 +1,7 @@
 """Coming as near as possible to a goal that is out of reach."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -76,6 +78,18 @@ def test_a_shortfall_price_is_weighed_against_the_bill(solver, model, price, soc
     plan = iv.solve(site, forecast, initial_soc=0.5, end=end, solver=solver, model=model)
     assert (plan.soc[-1], plan.objective) == approx((soc, objective), abs=1e-4)
     assert f"{9 - 10 * soc:.0f} kWh" in " ".join(plan.notes)
+
+
+def test_a_least_power_that_stands_in_the_way_of_the_nearest_plan_is_missed_and_named():
+    """The second hour allows 1 kW, which is too little to run at."""
+    site = dataclasses.replace(
+        ideal_site(), converter=iv.Converter.from_efficiency(5, [1.0], [1.0], min_kw=2)
+    )
+    forecast = hourly([0.2, 0.2], 0.1, max_charge_kw=[5, 1])
+    plan = iv.Controller(site, end=iv.EndSoc(0.9)).step(forecast, soc=0.1)
+    assert (plan.status, plan.battery_kw) == (iv.Status.FALLBACK_SHORTFALL, approx([-5, -1], abs=0.01))
+    assert "Step 1 is 1" in plan.notes[-1]
+    assert "over min_kw" in plan.notes[-1]
 
 
 def test_a_ceiling_that_slides_into_the_last_step_does_not_stop_the_loop():
