@@ -4,7 +4,8 @@ import pytest
 from pytest import approx
 
 import ivqnlp as iv
-from bench import soak
+from bench.soak_cases import Habits
+from bench.soak_loop import run_site
 from ivqnlp.planning import controller, engine
 from ivqnlp.planning import plan as plans
 from ivqnlp.planning.policy import first_step_policy
@@ -15,7 +16,7 @@ from tests.sites import hourly, ideal_site
 @pytest.mark.parametrize("seed", [17, 18, 22, 86, 115, 146])
 def test_riccati_alone_plans_every_shortfall_in_few_iterations(seed, monkeypatch):
     monkeypatch.setattr(engine, "ipopt_installed", lambda: False)
-    result = soak.run_site(seed)
+    result = run_site(seed, Habits())
     assert set(result.statuses) == {"solved", "fallback_shortfall"}
     assert (result.broken, result.losses) == ([], [])
     assert result.iterations.max() < 250
@@ -23,13 +24,13 @@ def test_riccati_alone_plans_every_shortfall_in_few_iterations(seed, monkeypatch
 
 @pytest.mark.parametrize("seed", [635, 1334])
 def test_an_empty_battery_that_leaks_and_a_flat_cost_get_their_least_shortfall(seed):
-    result = soak.run_site(seed)
+    result = run_site(seed, Habits())
     assert (set(result.statuses) - {"solved"}, result.broken) == ({"fallback_shortfall"}, [])
 
 
 def test_the_soak_sees_a_broken_limit(monkeypatch):
     monkeypatch.setattr(iv.Plan, "set_point_kw", lambda plan, **_: -plan.site.converter.rated_kw)
-    assert any("max_voltage_v" in text for text in soak.run_site(0).broken)
+    assert any("max_voltage_v" in text for text in run_site(0, Habits()).broken)
 
 
 @pytest.mark.parametrize("links", [{}, {"ramp_kw_per_min": 1}], ids=["plain", "links"])
