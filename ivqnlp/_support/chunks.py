@@ -7,14 +7,14 @@ from concurrent import futures
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from ivqnlp._support.workers import Parcel, Workers
+from ivqnlp._support.workers import Parcel, Workers, opened
 
 # A chunk should take far longer than Dask needs to send it, yet not keep Ctrl-C waiting.
 _CHUNK_S = 0.2
-_MOST_JOBS = 500
+_MOST_JOBS = 1000
 _LEAST_SHARE = 1 / 8  # of a full chunk, for those at the end
-_FASTEST_GROWTH = 8
-_CHUNKS_PER_WORKER = 2  # One is at work while the next is on its way.
+_FASTEST_GROWTH = 16
+_CHUNKS_PER_WORKER = 3  # One is at work, while one is on its way there and one on its way back.
 
 
 class Job(NamedTuple):
@@ -48,7 +48,7 @@ class Chunks:
             for future in futures.wait(self._running, return_when=futures.FIRST_COMPLETED).done:
                 chunk = self._running.pop(future)
                 try:
-                    results, seconds = future.result().open()
+                    results, seconds = opened(future.result())
                 except Exception as error:
                     if is_on_trial and len(chunk) == 1:
                         yield chunk, [error]
@@ -81,8 +81,8 @@ class Chunks:
         self._running[self._workers.submit(_run, self._work, parcel)] = chunk
 
     def _draw(self) -> list[Job]:
-        # Chunks shrink towards the end, so that all workers finish together.
-        fair = self._left / (_CHUNKS_PER_WORKER * self._workers.count)
+        # Towards the end a chunk is half a worker's share of what is left, so that all finish together.
+        fair = self._left / (2 * self._workers.count)
         chunk, weight = [], 0
         for job in self._jobs:
             chunk.append(job)
@@ -94,7 +94,7 @@ class Chunks:
         return chunk
 
 
-def _run(work: Callable[[Any], Any], parcel: Parcel) -> Parcel:
+def _run(work: Callable[[Any], Any], parcel: Parcel) -> Any:
     arguments, began = parcel.open(), perf_counter()
     results = [work(argument) for argument in arguments]
-    return Parcel((results, max(perf_counter() - began, 1e-9)))
+    return parcel.reply((results, max(perf_counter() - began, 1e-9)))

@@ -19,6 +19,10 @@ class Parcel:
     def open(self) -> Any:
         return pickle.loads(self._pickled) if self._content is None else self._content
 
+    def reply(self, content: tuple[Any, ...]) -> tuple[Any, ...] | bytes:
+        """What goes back to another process goes as bytes, which alone Dask neither copies nor searches."""
+        return pickle.dumps(content, pickle.HIGHEST_PROTOCOL) if self._content is None else content
+
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
         """Dask asks several times. It sends a buffer as it is, where it would copy bytes at each hop."""
         if self._pickled is None:
@@ -27,6 +31,10 @@ class Parcel:
 
     def __dask_tokenize__(self) -> str:
         return uuid.uuid4().hex
+
+
+def opened(reply: tuple[Any, ...] | bytes) -> Any:
+    return reply if isinstance(reply, tuple) else pickle.loads(reply)
 
 
 class CallingThread(futures.Executor):

@@ -128,8 +128,9 @@ class Forecast:
         part.__setstate__((self._table[:, first:stop], start))
         return part
 
-    def __getstate__(self) -> tuple[Floats, datetime | None]:
-        return self._table, self.start
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Bytes pickle several times as fast as an array."""
+        return _from_bytes, (self._table.tobytes(), len(self._table), self.start)
 
     def __setstate__(self, state: tuple[Floats, datetime | None]) -> None:
         table = state[0].copy()
@@ -155,6 +156,12 @@ class Forecast:
 
     def __repr__(self) -> str:
         return f"<Forecast of {len(self)} steps, {self.step_h.sum():g} h, start {self.start}>"
+
+
+def _from_bytes(table: bytes, rows: int, start: datetime | None) -> Forecast:
+    forecast = object.__new__(Forecast)
+    forecast.__setstate__((np.frombuffer(table).reshape(rows, -1), start))
+    return forecast
 
 
 def series_table(forecast: Forecast) -> Floats:

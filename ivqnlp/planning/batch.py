@@ -13,10 +13,9 @@ from ivqnlp._support.chunks import Chunks, Job
 from ivqnlp._support.workers import CallingThread, core_count
 from ivqnlp.errors import InputError
 from ivqnlp.model.forecast import Forecast
-from ivqnlp.planning.packed_guess import packed
 from ivqnlp.planning.plan import Plan
+from ivqnlp.planning.plan_record import plan_from, record_of
 from ivqnlp.planning.solving import solve
-from ivqnlp.program.start import Guess
 
 Kept = TypeVar("Kept")
 Progress = Callable[[int, int | None], object]
@@ -91,11 +90,21 @@ def solve_many(
         if executor is None:
             is_short = sum(job.weight for job in sample) < _WORTH_A_THREAD * len(sample)
             executor = CallingThread() if is_short else stack.enter_context(ThreadPoolExecutor(core_count()))
-        chunks = Chunks(functools.partial(_solve_one, keep), itertools.chain(sample, jobs), total, executor)
+        chunks = Chunks(
+            functools.partial(_solve_one, record_of if keep is None else keep),
+            itertools.chain(sample, jobs),
+            total,
+            executor,
+        )
         for chunk, outcomes in stack.enter_context(contextlib.closing(chunks)):
             results += [None] * (chunk[-1].place + 1 - len(results))
             for job, outcome in zip(chunk, outcomes, strict=True):
-                results[job.place] = _rejoined(outcome, job.argument)
+                is_record = keep is None and not isinstance(outcome, Exception)
+                results[job.place] = (
+                    plan_from(outcome, job.argument["site"], job.argument["forecast"])
+                    if is_record
+                    else outcome
+                )
             finished += len(chunk)
             if progress is not None:
                 progress(finished, total)
@@ -114,25 +123,13 @@ def _job(shared: Mapping[str, Any], place: int, case: Any) -> Job:
     return Job(place, len(forecast) if isinstance(forecast, Forecast) else _WORTH_A_THREAD, arguments)
 
 
-def _solve_one(keep: Callable[[Plan], Any] | None, arguments: dict[str, Any] | InputError) -> Any:
+def _solve_one(keep: Callable[[Plan], Any], arguments: dict[str, Any] | InputError) -> Any:
     if isinstance(arguments, InputError):
         return arguments
     try:
         for name in _REQUIRED:
             if name not in arguments:
                 raise InputError(f"The case has no {name}. Add it to the case, or pass it to solve_many.")
-        plan = solve(**arguments)
-        if keep is not None:
-            return keep(plan)
+        return keep(solve(**arguments))
     except Exception as error:
         return error
-    if isinstance(plan._iterate, Guess) and plan.ok:
-        vars(plan)["_iterate"] = packed(plan._iterate)
-    del vars(plan)["site"], vars(plan)["forecast"]  # The caller has these, so they are not sent back.
-    return plan
-
-
-def _rejoined(outcome: Any, arguments: dict[str, Any]) -> Any:
-    if isinstance(outcome, Plan) and "site" not in vars(outcome):
-        vars(outcome).update(site=arguments["site"], forecast=arguments["forecast"])
-    return outcome

@@ -23,8 +23,9 @@ from ivqnlp.planning.notes import warn_of_unused
 from ivqnlp.planning.plan import Plan, assembled, hand_on, table_of
 from ivqnlp.planning.rehearsal import rehearse, rehearse_least_power
 from ivqnlp.planning.settings import checked_settings
-from ivqnlp.planning.solving import hours_between, plan_task, shifted_guess
+from ivqnlp.planning.solving import plan_task
 from ivqnlp.planning.temperature import guess_across, prepare_temperatures, site_at
+from ivqnlp.planning.warm_start import hours_between, shifted_guess
 from ivqnlp.program.solution import course_of
 from ivqnlp.program.start import COLD
 from ivqnlp.program.task import CYCLIC, NO_PAST, Task, check_formulation, new_task

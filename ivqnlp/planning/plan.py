@@ -13,7 +13,6 @@ from ivqnlp.errors import InputError
 from ivqnlp.model.end import End
 from ivqnlp.model.forecast import Forecast
 from ivqnlp.model.site import Site
-from ivqnlp.planning.packed_guess import PackedGuess
 from ivqnlp.planning.policy import first_step_policy, step_modes
 from ivqnlp.planning.set_point import Policy, answer
 from ivqnlp.program.outputs import EDGE_FIELDS, STEP_FIELDS
@@ -107,7 +106,7 @@ class Plan:
     marginal_value: Floats
     notes: tuple[str, ...] = ()
     cycle_value: tuple[float, ...] = ()
-    _iterate: Guess | PackedGuess = COLD  # This is the solver's last point, for warm starts.
+    _iterate: Guess | None = COLD  # This is the solver's last point, for warm starts, unless it was left out.
     _origin: tuple[End, Past] = (CYCLIC, NO_PAST)  # With the public fields, it says what was asked.
 
     @property
@@ -147,11 +146,7 @@ class Plan:
         require_values(self)
         if self.ok and np.isnan(self.marginal_value[0]):
             raise InputError("The plan has no marginal values. Give multipliers to Problem.plan.")
-        end, past = self._origin
-        task = vars(self).get("_task") or new_task(
-            self.site, self.forecast, float(self.soc[0]), end, self.model, self.scheme, past
-        )
-        return task, table_of(self), self.cycle_value
+        return task_of(self), table_of(self), self.cycle_value
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row per step, indexed by start time if the forecast has one."""
@@ -210,6 +205,13 @@ def table_of(plan: Plan) -> Floats:
     for name, row in _ROWS.items():
         table[row, : len(getattr(plan, name))] = getattr(plan, name)
     return table
+
+
+def task_of(plan: Plan) -> Task:
+    end, past = plan._origin
+    return vars(plan).get("_task") or new_task(
+        plan.site, plan.forecast, float(plan.soc[0]), end, plan.model, plan.scheme, past
+    )
 
 
 def policy_of(plan: Plan) -> Policy:

@@ -156,7 +156,7 @@ def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) 
     rules, levels = program.scaled.rules, effort.levels
     if rules.can_sleep:
         program = rebuilt(program, program.way_back, path.modes)
-    found = local_optimum(engine, program, _guess_on(program, path), False)
+    found = local_optimum(engine, program, guess_on(program, path.steps), False)
     if rules.can_sleep and not found.ok and not is_exhausted(engine):
         found = local_optimum(engine, renewed(program), cold_guess(), False)
     if rules.min_kw > 0.0 and effort.penalty == STRICT.penalty:
@@ -172,9 +172,10 @@ def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) 
 
 
 @portable
-def _guess_on(program: Program, path: Path) -> Guess:
-    point = point_on_path(program, path.steps)
-    _estimate_multipliers(program.stages, path.steps, point)
+def guess_on(program: Program, path: Floats) -> Guess:
+    """`path` has the rows of `Path.steps`."""
+    point = point_on_path(program, path)
+    _estimate_multipliers(program.stages, path, point)
     return guess_from(program, point, _POLISH_SHARE)
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from datetime import datetime
 from time import perf_counter
 from typing import Any
 
@@ -22,10 +21,10 @@ from ivqnlp.planning.engine import Engine, for_a_part, hand_over
 from ivqnlp.planning.link_diagnosis import hidden_obstacle, may_be_impossible, may_hide_obstacle
 from ivqnlp.planning.local import WARM_SHARE, Outcome, guess_from
 from ivqnlp.planning.notes import cycle_values, plan_notes, warn_of_unused
-from ivqnlp.planning.packed_guess import unpacked
 from ivqnlp.planning.plan import Plan, Stats, assembled
 from ivqnlp.planning.settings import LOCAL, checked_settings
 from ivqnlp.planning.strategy import best_outcome
+from ivqnlp.planning.warm_start import hours_between, shifted_guess
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs
 from ivqnlp.program.program import renewed
@@ -250,20 +249,6 @@ def new_plan(
         else COLD,
         _origin=(task.end, task.past),
     )
-
-
-def hours_between(first: datetime | None, second: datetime | None) -> float | None:
-    """The time from one start to the other, if both are known and can be compared."""
-    if first is None or second is None or (first.tzinfo is None) != (second.tzinfo is None):
-        return None
-    if first.tzinfo is None:
-        return (second - first).total_seconds() / 3600.0
-    return (second.timestamp() - first.timestamp()) / 3600.0
-
-
-def shifted_guess(plan: Plan, elapsed_h: float) -> Guess:
-    guess = plan._iterate if isinstance(plan._iterate, Guess) else unpacked(plan._iterate)
-    return COLD if guess.share == 0.0 or elapsed_h < 0.0 else Guess(*guess[:-1], elapsed_h)
 
 
 def stats_of(engine: Engine, outcome: Outcome) -> Stats:

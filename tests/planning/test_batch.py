@@ -1,3 +1,4 @@
+import dataclasses
 import multiprocessing
 import operator
 import os
@@ -6,12 +7,13 @@ import threading
 import weakref
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import ivqnlp as iv
+from bench.random_cases import stake, with_links, with_options
 from ivqnlp._support.workers import Parcel
-from ivqnlp.planning.packed_guess import packed, unpacked
-from tests.sites import home_day, leaf_site
+from tests.sites import SOLVERS, home_day, leaf_site
 
 
 def mixed_cases():
@@ -76,11 +78,11 @@ def test_a_generator_is_read_as_needed_in_chunks_and_with_progress():
     day, alive, most_alive, reports = home_day(4), weakref.WeakSet(), [], []
 
     def cases():
-        for n in range(4000):
+        for n in range(10_000):
             assert threading.current_thread() is threading.main_thread()
             alive.add(forecast := day[:])
             most_alive.append(len(alive))
-            yield {"forecast": forecast, "initial_soc": 0.2 + n / 10_000}
+            yield {"forecast": forecast, "initial_soc": 0.2 + n / 20_000}
 
     with Counting(1) as pool:
         first_socs = iv.solve_many(
@@ -90,11 +92,11 @@ def test_a_generator_is_read_as_needed_in_chunks_and_with_progress():
             keep=lambda plan: plan.soc[0],
             progress=lambda *report: reports.append(report),
         )
-    assert first_socs == [0.2 + n / 10_000 for n in range(4000)]
-    assert max(most_alive) < 2500
+    assert first_socs == [0.2 + n / 20_000 for n in range(10_000)]
+    assert max(most_alive) < 5000
     assert len(reports) == pool.submitted < 400
     assert reports == sorted(set(reports))
-    assert reports[-1] == (4000, None)
+    assert reports[-1] == (10_000, None)
 
 
 def test_an_error_in_the_generator_or_in_progress_is_raised():
@@ -129,22 +131,32 @@ def test_a_pool_that_cannot_start_fails_every_case():
 
 def test_a_plan_is_sent_with_little_but_its_results_and_still_starts_warm():
     site, forecast = leaf_site(), home_day(96)
-    (plan,) = iv.solve_many([{"site": site, "forecast": forecast}], initial_soc=0.5)
+    options = {"initial_soc": 0.5, "solver": "riccati", "search": "local"}
+    (plan,) = iv.solve_many([{"site": site, "forecast": forecast}], **options)
     sent, results_bytes = pickle.dumps(plan), 14 * 97 * 8
-    assert len(sent) - len(pickle.dumps((site, forecast))) < 1.7 * results_bytes
-    again = iv.solve(site, forecast, initial_soc=0.5, solver="riccati", warm_start=pickle.loads(sent))
+    assert len(sent) - len(pickle.dumps((site, forecast))) < 1.1 * results_bytes
+    again = iv.solve(site, forecast, **options, warm_start=pickle.loads(sent))
     assert again.stats.warm_started
     assert again.stats.iterations < 0.7 * plan.stats.iterations
     assert again.objective == pytest.approx(plan.objective, abs=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"ramp_kw_per_min": 0.1, "unserved_price": 1e4}])
-def test_the_kept_point_has_sixteen_bits_of_each_row(options):
-    guess = iv.solve(leaf_site(**options), home_day(), initial_soc=0.5, solver="riccati")._iterate
-    again = unpacked(packed(guess))
-    assert (again.step_h.tolist(), *again[2:]) == (guess.step_h.tolist(), *guess[2:])
-    for found, exact in zip(again.point, guess.point, strict=True):
-        assert (abs(found - exact) <= abs(exact).max(axis=1, keepdims=True) / 65_000).all()
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("seed", range(12))
+def test_a_plan_of_a_batch_is_the_plan_of_solve_and_starts_any_solver_warm(solver, seed):
+    site, forecast, options = with_links(seed, with_options) if seed % 2 else with_options(seed)
+    case = {"site": site, "forecast": forecast[:40], "solver": "riccati", "check": False} | options
+    (sent,), direct = iv.solve_many([case]), iv.solve(**case)
+    for field in dataclasses.fields(iv.Plan):
+        if field.name == "stats":
+            timeless = [dataclasses.replace(plan.stats, seconds={}) for plan in (sent, direct)]
+            assert repr(timeless[0]) == repr(timeless[1])
+        elif field.name != "_iterate":
+            np.testing.assert_equal(getattr(sent, field.name), getattr(direct, field.name))
+    assert not sent.soc.flags.writeable
+    again = iv.solve(**case | {"solver": solver}, warm_start=sent)
+    assert again.ok == direct.ok
+    assert again.objective == pytest.approx(direct.objective, abs=1e-3 * stake(direct), nan_ok=True)
 
 
 @pytest.mark.parametrize("protocol", [4, 5])
