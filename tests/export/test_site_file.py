@@ -82,6 +82,7 @@ def test_a_file_that_uses_a_later_number_or_array_asks_for_a_later_library(libra
     with_number = struct.pack("<II", count + 1, 8) + numbers + struct.pack("<d", 1.0) + arrays
     for content in (with_number, sections + struct.pack("<IId", 1, 8, 1.0)):
         assert c.Workspace(library, sealed(content), 24).code == c.VERSION
+    assert c.Workspace(library, sealed(sections + bytes(7)), 24).code == c.DAMAGED
 
 
 @pytest.mark.parametrize("name", ["peak_so_far_kw", "interval_h"])

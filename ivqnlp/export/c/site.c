@@ -121,7 +121,8 @@ int ivq_read_site(const unsigned char *bytes, size_t size, struct site *site) {
         if (at < end && !next_section(&at, end, ARRAY_WIDTHS[n], &span)) return IVQ_ERROR_SITE_DAMAGED;
         memcpy((unsigned char *)site + NUMBERS * sizeof(double) + n * sizeof span, &span, sizeof span);
     }
-    if (at < end) return IVQ_ERROR_SITE_VERSION;
+    /* A later version's further section has at least its own 8 bytes of header. */
+    if (at < end) return end - at < 8 ? IVQ_ERROR_SITE_DAMAGED : IVQ_ERROR_SITE_VERSION;
     bool is_sound = has_sound_tables(site) && has_sound_links(site) && has_ordered_limits(site);
     return is_sound ? IVQ_OK : IVQ_ERROR_SITE_DAMAGED;
 }
