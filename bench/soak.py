@@ -3,7 +3,7 @@
 The forecast errs, the SOC is read to 1 %, the clocks change, and some spells are infeasible. The targets are
 no exception, flat memory, no broken limit of the cell, nothing forgotten in a restart, and no step that takes
 over 30 times the median of iterations. The controller's bound on iterations could meet that last one by
-giving up, so it may also worsen the status of only one step in 10,000.
+giving up, so it may also worsen the status of only one step in 10,000. The other figures are not judged.
 """
 
 import argparse
@@ -21,12 +21,13 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from bench.soak_cases import habits_of
-from bench.soak_loop import SiteResult, run_site
+from bench.soak_loop import COUNT_EVERY, SiteResult, run_site
 
 MOST_OVER_MEDIAN = 30
 _MOST_WORSENED = 1e-4
 _MOST_GROWTH = 1.03  # of the peak memory, after the first quarter has loaded every kernel and table
-_SITES_PER_REPORT = 200
+_MOST_BLOCKS_A_STEP = 0.5  # A controller that kept anything of each step would gain at least 1.
+_SITES_PER_REPORT = 500
 
 
 @dataclasses.dataclass
@@ -38,6 +39,7 @@ class Totals:
     faults: Counter = dataclasses.field(default_factory=Counter)
     ratios: list[float] = dataclasses.field(default_factory=list)
     losses: list[float] = dataclasses.field(default_factory=list)
+    growths: list[float] = dataclasses.field(default_factory=list)
     peaks_mb: list[float] = dataclasses.field(default_factory=list)
     steps: int = 0
 
@@ -49,7 +51,7 @@ class Totals:
             self.faults["exceptions"] += 1
             print(f"Site {seed}, {habits}: {result}")
             return
-        iterations, statuses, broken, forgotten, losses = result
+        iterations, statuses, broken, forgotten, losses, blocks = result
         # A step that is found infeasible at once takes no iteration, and says nothing of a usual one.
         counted = iterations[iterations > 0] if iterations.any() else np.ones(1, int)
         self.iterations[habits.options.get("solver", "riccati")].update(counted.tolist())
@@ -57,6 +59,8 @@ class Totals:
         self.faults.update({"broken limits": len(broken), "faulty restarts": len(forgotten)})
         self.ratios.append(counted.max() / np.median(counted))
         self.losses += losses
+        if blocks:
+            self.growths.append((blocks[-1] - blocks[0]) / (COUNT_EVERY * (len(blocks) - 1)))
         unplanned = statuses["fallback_last_plan"] + statuses["fallback_idle"]
         for is_so, text in (
             (broken, f"{len(broken)} broken limit(s), first {broken[:1]}"),
@@ -99,7 +103,9 @@ class Totals:
             missed.append("worse statuses")
         quarters = [self.peaks_mb[(len(self.peaks_mb) - 1) * n // 4] for n in range(1, 5)]
         print(f"  Peak memory after each quarter, MB: {', '.join(f'{mb:.0f}' for mb in quarters)}")
-        if quarters[-1] > _MOST_GROWTH * quarters[0]:
+        growth = max(self.growths, default=0.0)
+        print(f"  Blocks of memory gained a step, at worst of {len(self.growths)} long runs: {growth:.3f}")
+        if quarters[-1] > _MOST_GROWTH * quarters[0] or growth > _MOST_BLOCKS_A_STEP:
             missed.append("flat memory")
         return missed
 

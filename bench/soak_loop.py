@@ -1,6 +1,8 @@
 """One controller of the soak, in a loop with the simulator."""
 
 import copy
+import gc
+import sys
 from collections import Counter
 from typing import Any, NamedTuple
 from unittest import mock
@@ -21,6 +23,7 @@ from ivqnlp.simulation.battery import battery_model, cell_limits
 from ivqnlp.simulation.run import REQUESTED_KW, Run
 from ivqnlp.simulation.simulator import simulator_steps
 
+COUNT_EVERY = 1000
 _RESTART_EVERY, _WEATHER_EVERY = 50, 30
 _OF_THE_CELL = ("min_voltage_v", "max_voltage_v", "max_charge_current_a", "max_discharge_current_a")
 _LEAST_BOUND = min(controlling.ITERATIONS_FOR_A_PLAN, controlling.ITERATIONS_FOR_A_FALLBACK)
@@ -69,6 +72,7 @@ class SiteResult(NamedTuple):
     broken: list[str]
     forgotten: list[int]  # In these steps, a restarted controller knew another past than one that ran on.
     losses: list[float]  # This has `_loss` for each step that the controller's bound cut short.
+    blocks: list[int]  # A long run has the count of Python's memory blocks after each `COUNT_EVERY` steps.
 
 
 def run_site(seed: int, habits: Habits, verbose: bool = False) -> SiteResult:
@@ -77,7 +81,7 @@ def run_site(seed: int, habits: Habits, verbose: bool = False) -> SiteResult:
     controller, soc = iv.Controller(site, end=options["end"], **habits.options), options["initial_soc"]
     # With no BMS, and from the SOC that the controller was told, each set-point must be safe.
     plant, believed = Plant(site, actual, soc, True), Plant(site, actual, soc, False)
-    result = SiteResult(np.empty(habits.ticks, int), Counter(), [], [], [])
+    result = SiteResult(np.empty(habits.ticks, int), Counter(), [], [], [], [])
     for k in range(habits.ticks):
         ahead = forecast[k : k + horizon]
         told: dict[str, Any] = {"soc": round(soc, 2)}
@@ -114,9 +118,12 @@ def run_site(seed: int, habits: Habits, verbose: bool = False) -> SiteResult:
             print(plan.status.value, *plan.notes)
         result.broken.extend(_broken_at_once(believed, k, told["soc"], battery_kw))
         soc = min(max(plant.hold(k, soc, battery_kw), 0.0), 1.0)
+        if (k + 1) % COUNT_EVERY == 0:
+            gc.collect()
+            result.blocks.append(sys.getallocatedblocks())
     result.broken.extend(str(found) for found in believed.settle()[1] if found.limit in _OF_THE_CELL)
     if {"model", "scheme"} & set(habits.options):  # Only the safe scheme promises the cell's limits.
-        result.broken.clear()
+        result.broken[:] = [text for text in result.broken if text.startswith("the power limits")]
     return result
 
 

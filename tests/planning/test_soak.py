@@ -33,6 +33,25 @@ def test_the_soak_sees_a_broken_limit(monkeypatch):
     assert any("max_voltage_v" in text for text in run_site(0, Habits()).broken)
 
 
+@pytest.mark.parametrize("leaks", [False, True])
+def test_the_soak_sees_a_controller_that_grows(leaks, monkeypatch):
+    kept, real = [], iv.Plan.set_point_kw
+    if leaks:
+        monkeypatch.setattr(
+            iv.Plan, "set_point_kw", lambda plan, **now: kept.append(plan) or real(plan, **now)
+        )
+    monkeypatch.setattr("bench.soak_loop.COUNT_EVERY", 100)
+    blocks = run_site(0, Habits(300)).blocks
+    assert (blocks[2] - blocks[1] > 50) == leaks
+
+
+def test_the_soak_sees_a_restart_that_forgets(monkeypatch):
+    habits = Habits(101, restarts=True, is_dated=False, has_weather=True)
+    assert run_site(1, habits).forgotten == []
+    monkeypatch.setattr(iv.Controller, "restore_memory", lambda *_: None)
+    assert run_site(1, habits).forgotten == [50, 100]
+
+
 @pytest.mark.parametrize("links", [{}, {"ramp_kw_per_min": 1}], ids=["plain", "links"])
 def test_a_step_that_never_converges_stops_at_its_bound(links, monkeypatch):
     def stall(program, guess, tol, most, deadline):
