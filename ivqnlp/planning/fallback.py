@@ -88,7 +88,8 @@ def _missed(task: Task, solution: Solution) -> list[str]:
         if beyond.any():
             step = beyond.argmax()
             rest = f", and {beyond.sum()} steps are by up to {row.max():.4g}" if beyond.sum() > 1 else ""
-            notes.append(f"Step {step} is {row[step]:.4g} {unit} over {name}{rest}.")
+            side = "under" if name == "min_kw" else "over"
+            notes.append(f"Step {step} is {row[step]:.4g} {unit} {side} {name}{rest}.")
     uncovered_kwh = task.forecast.step_h @ (
         task.forecast.drain_kw - program.stages.given[ix.DRAIN] * program.scaled.power_kw
     )

@@ -40,7 +40,6 @@ def eased(program: Program) -> Program:
     nearest_reachable(scaled, renewed(program).stages, series)
     trading = max(np.abs(series[BUY_PRICE : SELL_PRICE + 1]).max(), rules.wear_price)
     dearest = max(trading, rules.demand_price) or 1.0
-    rules = replaced(rules, "unserved_price", rules.unserved_price or _OVERLOAD * dearest)
     lowest, highest = min(scaled.min_soc, series[MIN_SOC].min()), max(scaled.max_soc, series[MAX_SOC].max())
     if rules.has_links:
         # Links may hold the battery back further than reachability can see, so there the SOC's limits are
@@ -49,12 +48,16 @@ def eased(program: Program) -> Program:
         floors, ceilings = series[MIN_SOC], series[MAX_SOC]
         series[MIN_SOC] = np.maximum(soft_floors, floors * (floors > lowest))
         series[MAX_SOC] = np.maximum(ceilings, 1.0 * (ceilings >= highest))
-        price = max(_missed_soc(series) * dearest, _least_missed_soc(program.links, trading))
-        rules = replaced(
-            rules, "shortfall_price", rules.shortfall_price or min(price, 0.5 * rules.unserved_price)
-        )
+        # A kWh can be missed at every step's end, and even then it must cost less than a broken link.
+        most_share = 0.5 / (1 + np.count_nonzero((series[MIN_SOC] > 0.0) | (series[MAX_SOC] < 1.0)))
+        missed = min(_MISSED_SOC, most_share * _BROKEN_LINK) * dearest
+        missed = max(missed, _least_missed_soc(program.links, trading))
+        dearest = max(dearest, missed / (most_share * _BROKEN_LINK))
+        missed = min(missed, 0.5 * rules.unserved_price) if rules.unserved_price else missed
+        rules = replaced(rules, "shortfall_price", rules.shortfall_price or missed)
     else:
         request = replaced(request, "least_end_soc", 0.0)
+    rules = replaced(rules, "unserved_price", rules.unserved_price or _OVERLOAD * dearest)
     links = _breakable(program.links, rules.shortfall_price, _BROKEN_LINK * dearest)
     # The limits by step now hold the way back from a start outside the battery's own.
     start = request.start_soc
@@ -104,13 +107,6 @@ def safe_solution(asked: Program, wanted_kw: Floats) -> tuple[Solution, int]:
     if scaled.rules.can_sleep:
         program = _asleep_where_idle(program, path)
     return _as_it_is(program, point_on_path(program, path)), followed
-
-
-@portable
-def _missed_soc(series: Floats) -> float:
-    """A kWh can be missed at every step's end, and even then it should cost less than a broken link."""
-    soft_steps = 1 + np.count_nonzero((series[MIN_SOC] > 0.0) | (series[MAX_SOC] < 1.0))
-    return min(_MISSED_SOC, 0.5 * _BROKEN_LINK / soft_steps)
 
 
 @portable

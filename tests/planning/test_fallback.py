@@ -89,7 +89,7 @@ def test_a_least_power_that_stands_in_the_way_of_the_nearest_plan_is_missed_and_
     plan = iv.Controller(site, end=iv.EndSoc(0.9)).step(forecast, soc=0.1)
     assert (plan.status, plan.battery_kw) == (iv.Status.FALLBACK_SHORTFALL, approx([-5, -1], abs=0.01))
     assert "Step 1 is 1" in plan.notes[-1]
-    assert "over min_kw" in plan.notes[-1]
+    assert "under min_kw" in plan.notes[-1]
 
 
 def test_a_ceiling_that_slides_into_the_last_step_does_not_stop_the_loop():
@@ -129,16 +129,12 @@ def test_a_grid_limit_matters_more_than_a_block_of_many_steps():
     assert plan.import_kw == approx([4, 1, 4], abs=1e-3)
 
 
-def test_a_block_matters_more_than_a_floor_of_many_steps():
-    forecast = iv.Forecast(
-        0.25,
-        np.full(60, 0.2),
-        0.1,
-        min_soc=0.9,
-        max_charge_kw=np.r_[5, np.zeros(59)],
-        start="2025-03-03T12:45Z",
-    )
-    controller = iv.Controller(ideal_site(trading_block_h=1), end=iv.EndValue(0.0))
+@pytest.mark.parametrize("steps", [60, 500])
+@pytest.mark.parametrize("charge", [None, iv.DemandCharge(10.0, interval_h=1 / 12)], ids=["energy", "peak"])
+def test_a_block_matters_more_than_a_floor_of_many_steps(steps, charge):
+    most_kw = np.r_[5, np.zeros(steps - 1)]
+    forecast = iv.Forecast(0.25, 0.2, 0.1, min_soc=0.9, max_charge_kw=most_kw, start="2025-03-03T12:45Z")
+    controller = iv.Controller(ideal_site(trading_block_h=1, demand_charge=charge), end=iv.EndValue(0.0))
     plan = controller.step(forecast, soc=0.5, memory=iv.Memory(block_import_kw=1))
     assert plan.import_kw[0] == approx(1, abs=1e-3)
 
