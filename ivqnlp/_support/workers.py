@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import sys
 import uuid
 from collections.abc import Callable
 from concurrent import futures
@@ -21,16 +22,30 @@ class Parcel:
 
     def reply(self, content: tuple[Any, ...]) -> tuple[Any, ...] | bytes:
         """What goes back to another process goes as bytes, which alone Dask neither copies nor searches."""
-        return pickle.dumps(content, pickle.HIGHEST_PROTOCOL) if self._content is None else content
+        return _pickled(content, False) if self._content is None else content
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
         """Dask asks several times. It sends a buffer as it is, where it would copy bytes at each hop."""
         if self._pickled is None:
-            self._pickled = pickle.dumps(self._content, pickle.HIGHEST_PROTOCOL)
+            self._pickled = _pickled(self._content, True)
         return Parcel, (None, (pickle.PickleBuffer if int(protocol) >= 5 else bytes)(self._pickled))
 
     def __dask_tokenize__(self) -> str:
         return uuid.uuid4().hex
+
+
+def _pickled(content: Any, is_for_a_worker: bool) -> bytes:
+    """Dask brings cloudpickle, which is slower, but can send a class that the other process cannot import."""
+    cloudpickle = sys.modules.get("cloudpickle")
+    try:
+        pickled = pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
+    except (pickle.PicklingError, AttributeError):
+        if cloudpickle is None:
+            raise
+    else:
+        if cloudpickle is None or not (is_for_a_worker and b"__main__" in pickled):
+            return pickled
+    return bytes(cloudpickle.dumps(content, pickle.HIGHEST_PROTOCOL))
 
 
 def opened(reply: tuple[Any, ...] | bytes) -> Any:

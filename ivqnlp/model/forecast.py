@@ -81,7 +81,7 @@ class Forecast:
             for series, values in zip(SERIES, arrays, strict=False):
                 lowest, highest, mend = series.allowed
                 check.require_all(series.name, values, (values >= lowest) & (values <= highest), mend)
-        self.__setstate__((table, _start_time(start)))
+        self._hold(table, _start_time(start))
         if len(table) > MAX_SOC:
             ordered = self.min_soc <= self.max_soc
             check.require_all("min_soc", self.min_soc, ordered, "It is above that step's max_soc: lower it.")
@@ -125,18 +125,23 @@ class Forecast:
             )
         part = object.__new__(Forecast)
         start = self.start and later(self.start, float(self.step_h[:first].sum()))
-        part.__setstate__((self._table[:, first:stop], start))
+        part._hold(self._table[:, first:stop], start)
         return part
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[bytes, datetime | None, int]:
         """Bytes pickle several times as fast as an array."""
-        return _from_bytes, (self._table.tobytes(), len(self._table), self.start)
+        return self._table.tobytes(), self.start, len(self._table)
 
-    def __setstate__(self, state: tuple[Floats, datetime | None]) -> None:
-        table = state[0].copy()
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        """A pickle of 0.1.0 has the table as an array, and no count of its rows."""
+        table, start, *rows = state
+        self._hold(np.frombuffer(table).reshape(*rows, -1) if rows else table, start)
+
+    def _hold(self, table: Floats, start: datetime | None) -> None:
+        table = table.copy()
         read_only = table.view()
         read_only.flags.writeable = False
-        vars(self).update(zip(NAMES, read_only, strict=False), start=state[1], _table=table)
+        vars(self).update(zip(NAMES, read_only, strict=False), start=start, _table=table)
 
     if not TYPE_CHECKING:  # which would take any name for an attribute
 
@@ -156,12 +161,6 @@ class Forecast:
 
     def __repr__(self) -> str:
         return f"<Forecast of {len(self)} steps, {self.step_h.sum():g} h, start {self.start}>"
-
-
-def _from_bytes(table: bytes, rows: int, start: datetime | None) -> Forecast:
-    forecast = object.__new__(Forecast)
-    forecast.__setstate__((np.frombuffer(table).reshape(rows, -1), start))
-    return forecast
 
 
 def series_table(forecast: Forecast) -> Floats:

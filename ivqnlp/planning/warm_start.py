@@ -25,7 +25,7 @@ def shifted_guess(plan: Plan, elapsed_h: float) -> Guess:
 
 def _from_results(plan: Plan) -> Guess:
     """Without the solver's own point, a plan still has its path and the price of stored energy along it."""
-    if not plan.ok:
+    if not plan.ok or len(plan.forecast) != len(plan.battery_kw):
         return COLD
     program = task_of(plan).program
     scaled, terminal_kw = program.scaled, plan.battery_kw + plan.forecast.drain_kw

@@ -12,7 +12,9 @@ import pytest
 
 import ivqnlp as iv
 from bench.random_cases import stake, with_links, with_options
-from ivqnlp._support.workers import Parcel
+from ivqnlp._support.workers import Parcel, opened
+from ivqnlp.planning.warm_start import shifted_guess
+from ivqnlp.program import index as ix
 from tests.sites import SOLVERS, home_day, leaf_site
 
 
@@ -44,9 +46,9 @@ def test_threads_keep_order_and_isolate_failures():
 
 def test_processes_isolate_a_case_that_cannot_be_sent():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        results = iv.solve_many([*mixed_cases(), {"site": lambda: None}], executor=pool)
+        results = iv.solve_many([*mixed_cases(), {"site": threading.Lock()}], executor=pool)
     check(results)
-    assert "pickle" in str(results[-1]).lower() or "local object" in str(results[-1])
+    assert "pickle" in str(results[-1]).lower()
 
 
 def test_a_dask_cluster():
@@ -154,9 +156,29 @@ def test_a_plan_of_a_batch_is_the_plan_of_solve_and_starts_any_solver_warm(solve
         elif field.name != "_iterate":
             np.testing.assert_equal(getattr(sent, field.name), getattr(direct, field.name))
     assert not sent.soc.flags.writeable
-    again = iv.solve(**case | {"solver": solver}, warm_start=sent)
-    assert again.ok == direct.ok
+    again, exactly = (iv.solve(**case | {"solver": solver}, warm_start=plan) for plan in (sent, direct))
+    assert (again.ok, again.stats.warm_started) == (direct.ok, exactly.stats.warm_started)
     assert again.objective == pytest.approx(direct.objective, abs=1e-3 * stake(direct), nan_ok=True)
+
+
+def test_the_guess_from_a_plans_results_is_near_the_solvers_own_point():
+    case = {"site": leaf_site(), "forecast": home_day(), "initial_soc": 0.5, "solver": "riccati"}
+    (sent,), exact = iv.solve_many([case]), iv.solve(**case)._iterate.point
+    point = shifted_guess(sent, 0.0).point
+    assert point.x[ix.SOC] == pytest.approx(exact.x[ix.SOC], abs=1e-6)
+    assert np.median(point.y[ix.CELL_BALANCE] / exact.y[ix.CELL_BALANCE]) == pytest.approx(1, abs=0.1)
+    assert iv.solve(**case, warm_start=dataclasses.replace(sent, forecast=home_day(12))).ok
+
+
+def test_a_class_that_cannot_be_imported_travels_both_ways():
+    pytest.importorskip("cloudpickle")
+
+    class Day(iv.Forecast):
+        pass
+
+    arrived = pickle.loads(pickle.dumps(Parcel([Day(1.0, [1.0, 2.0], 0.0)])))
+    (back,) = opened(arrived.reply(tuple(arrived.open())))
+    assert (type(back), list(back.buy_price)) == (Day, [1.0, 2.0])
 
 
 @pytest.mark.parametrize("protocol", [4, 5])
