@@ -77,7 +77,7 @@ class Chunks:
         return False
 
     def _submit(self, chunk: list[Job]) -> None:
-        parcel = Parcel([job.argument for job in chunk])
+        parcel = Parcel([job.argument for job in chunk], self._workers.sends_classes)
         self._running[self._workers.submit(_run, self._work, parcel)] = chunk
 
     def _draw(self) -> list[Job]:

@@ -1,8 +1,8 @@
 """An executor of any kind, with what we need to know of it, and what is sent to it."""
 
+import importlib
 import os
 import pickle
-import sys
 import uuid
 from collections.abc import Callable
 from concurrent import futures
@@ -14,38 +14,36 @@ _WORKERS_IF_UNKNOWN = 32
 class Parcel:
     """Dask would search a list, hash it, and unpickle it in its scheduler. This it only passes on."""
 
-    def __init__(self, content: Any, pickled: Any = None) -> None:
-        self._content, self._pickled = content, pickled
+    def __init__(self, content: Any, sends_classes: bool = False, pickled: Any = None) -> None:
+        self._content, self._sends_classes, self._pickled = content, sends_classes, pickled
 
     def open(self) -> Any:
         return pickle.loads(self._pickled) if self._content is None else self._content
 
     def reply(self, content: tuple[Any, ...]) -> tuple[Any, ...] | bytes:
-        """What goes back to another process goes as bytes, which alone Dask neither copies nor searches."""
-        return _pickled(content, False) if self._content is None else content
+        """What goes back to another process goes as bytes, which Dask neither copies nor searches."""
+        return self._dumps(content, is_outbound=False) if self._content is None else content
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
         """Dask asks several times. It sends a buffer as it is, where it would copy bytes at each hop."""
         if self._pickled is None:
-            self._pickled = _pickled(self._content, True)
-        return Parcel, (None, (pickle.PickleBuffer if int(protocol) >= 5 else bytes)(self._pickled))
+            self._pickled = self._dumps(self._content, is_outbound=True)
+        buffer = (pickle.PickleBuffer if int(protocol) >= 5 else bytes)(self._pickled)
+        return Parcel, (None, self._sends_classes, buffer)
+
+    def _dumps(self, content: Any, is_outbound: bool) -> bytes:
+        """Cloudpickle is slower, so it gets only a class that the other process could not import."""
+        try:
+            pickled = pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
+            if not (self._sends_classes and is_outbound and b"__main__" in pickled):
+                return pickled
+        except (pickle.PicklingError, AttributeError):
+            if not self._sends_classes:
+                raise
+        return bytes(importlib.import_module("cloudpickle").dumps(content, pickle.HIGHEST_PROTOCOL))
 
     def __dask_tokenize__(self) -> str:
         return uuid.uuid4().hex
-
-
-def _pickled(content: Any, is_for_a_worker: bool) -> bytes:
-    """Dask brings cloudpickle, which is slower, but can send a class that the other process cannot import."""
-    cloudpickle = sys.modules.get("cloudpickle")
-    try:
-        pickled = pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
-    except (pickle.PicklingError, AttributeError):
-        if cloudpickle is None:
-            raise
-    else:
-        if cloudpickle is None or not (is_for_a_worker and b"__main__" in pickled):
-            return pickled
-    return bytes(cloudpickle.dumps(content, pickle.HIGHEST_PROTOCOL))
 
 
 def opened(reply: tuple[Any, ...] | bytes) -> Any:
@@ -65,6 +63,8 @@ class Workers:
     def __init__(self, executor: Any) -> None:
         self._given = self._executor = executor
         self._may_replace = True
+        # These executors use cloudpickle, so their users count on sending classes of their own script.
+        self.sends_classes = type(executor).__module__.partition(".")[0] in ("distributed", "loky")
         # `Executor` has no public way to tell its size. The standard library's keep it here, as do MPI's.
         self.count: int = getattr(executor, "_max_workers", None) or _dask_threads(executor)
 

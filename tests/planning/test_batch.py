@@ -170,15 +170,22 @@ def test_the_guess_from_a_plans_results_is_near_the_solvers_own_point():
     assert iv.solve(**case, warm_start=dataclasses.replace(sent, forecast=home_day(12))).ok
 
 
-def test_a_class_that_cannot_be_imported_travels_both_ways():
+@pytest.mark.parametrize("sends_classes", [False, True])
+def test_a_class_of_the_users_script_travels_whole_only_where_the_executor_would_send_it(
+    sends_classes, monkeypatch
+):
     pytest.importorskip("cloudpickle")
-
-    class Day(iv.Forecast):
-        pass
-
-    arrived = pickle.loads(pickle.dumps(Parcel([Day(1.0, [1.0, 2.0], 0.0)])))
+    day = type("Day", (iv.Forecast,), {"__module__": "__main__"})
+    monkeypatch.setattr("__main__.Day", day, raising=False)
+    sent = pickle.dumps(Parcel([day(1.0, [1.0, 2.0], 0.0)], sends_classes))
+    monkeypatch.undo()  # A worker on another machine has no such class.
+    arrived = pickle.loads(sent)
+    if not sends_classes:
+        with pytest.raises(AttributeError, match="Day"):
+            arrived.open()
+        return
     (back,) = opened(arrived.reply(tuple(arrived.open())))
-    assert (type(back), list(back.buy_price)) == (Day, [1.0, 2.0])
+    assert (type(back), list(back.buy_price)) == (day, [1.0, 2.0])
 
 
 @pytest.mark.parametrize("protocol", [4, 5])

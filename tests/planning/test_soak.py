@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import ivqnlp as iv
+from bench.soak import Totals
 from bench.soak_cases import Habits
 from bench.soak_loop import run_site
 from ivqnlp.planning import controller, engine
@@ -41,8 +42,10 @@ def test_the_soak_sees_a_controller_that_grows(leaks, monkeypatch):
             iv.Plan, "set_point_kw", lambda plan, **now: kept.append(plan) or real(plan, **now)
         )
     monkeypatch.setattr("bench.soak_loop.COUNT_EVERY", 100)
-    blocks = run_site(0, Habits(300)).blocks
-    assert (blocks[2] - blocks[1] > 50) == leaks
+    monkeypatch.setattr("bench.soak.COUNT_EVERY", 100)
+    result, totals = run_site(0, Habits(300)), Totals()
+    totals.add(0, result._replace(blocks=result.blocks[1:]), 100.0)
+    assert totals.report() == ["flat memory"] * leaks
 
 
 def test_the_soak_sees_a_restart_that_forgets(monkeypatch):
