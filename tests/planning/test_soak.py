@@ -29,6 +29,11 @@ def test_an_empty_battery_that_leaks_and_a_flat_cost_get_their_least_shortfall(s
     assert (set(result.statuses) - {"solved"}, result.broken) == ({"fallback_shortfall"}, [])
 
 
+def test_the_pe_model_with_links_does_not_stall_on_its_rounding():
+    result = run_site(855, Habits(options={"model": "pe"}))
+    assert (set(result.statuses), result.losses) == ({"solved"}, [])
+
+
 def test_the_soak_sees_a_broken_limit(monkeypatch):
     monkeypatch.setattr(iv.Plan, "set_point_kw", lambda plan, **_: -plan.site.converter.rated_kw)
     assert any("max_voltage_v" in text for text in run_site(0, Habits()).broken)

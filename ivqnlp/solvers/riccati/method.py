@@ -43,7 +43,7 @@ def iterate(model: Model, work: Workspace, border: Border | None, tol: float, bu
 
         dual_error = _dual_error(newton.factorise(model, work, border), residuals)
         if border is not None:
-            _adapt_stiffness(work, model.least_stiffness, dual_error, tol, mu <= last_mu)
+            _adapt_stiffness(model, work, dual_error, tol, mu <= last_mu)
         progress[PRIMAL_ERROR], progress[DUAL_ERROR] = residuals.worst_violation, dual_error
         if progress[DUAL_ERROR] <= tol and progress[PRIMAL_ERROR] <= min(tol, FEASIBILITY):
             return CONVERGED
@@ -70,12 +70,12 @@ def _dual_error(gradient: float, residuals: Residuals) -> float:
 
 
 @inline
-def _adapt_stiffness(
-    work: Workspace, stiffness: float, dual_error: float, tol: float, at_last_mu: bool
-) -> None:
-    progress = work.progress
+def _adapt_stiffness(model: Model, work: Workspace, dual_error: float, tol: float, at_last_mu: bool) -> None:
+    progress, stiffness = work.progress, model.least_stiffness
     is_noise = dual_error <= tol or (at_last_mu and dual_error >= TUNING.no_gain * progress[DUAL_ERROR])
     factor = TUNING.stiffening_factor if is_noise else 1.0 / TUNING.stiffening_factor
+    if model.scaled.is_bucket and at_last_mu and tol < dual_error < TUNING.large_gain * progress[DUAL_ERROR]:
+        factor = 1.0
     # Where even the most does not help, the trouble is no noise, and so much would only hold the point still.
     is_in_vain = dual_error > tol and stiffness >= TUNING.most_stiffness
     progress[STIFFNESS] = 0.0 if is_in_vain else min(factor * stiffness, TUNING.most_stiffness)

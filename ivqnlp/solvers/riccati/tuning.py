@@ -102,6 +102,9 @@ class Tuning(NamedTuple):
     most_stiffness: float = 0.3
     # An iteration gains nothing if it leaves this share of the error.
     no_gain: float = 0.99
+    # The PE model has no curvature of its own, so its noise comes back as soon as the stiffness falls. There,
+    # an iteration at the final μ that leaves less than this share keeps the stiffness.
+    large_gain: float = 0.3
     # Below this μ, a pivot of the sweep is mended only if the rows do not make up for it. A mended step
     # converges slowly, but earlier on the check would mostly fail, and cost a second sweep.
     exact_below_mu: float = 1e-5
