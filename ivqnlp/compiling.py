@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from ivqnlp.model.converter import loss_table
+from ivqnlp.model.forecast import Forecast
+from ivqnlp.model.site import Site
 from ivqnlp.physics.converter import ac_powers_for
 from ivqnlp.planning.batch import solve_many
 from ivqnlp.planning.plan import Plan
@@ -24,7 +26,8 @@ def warmup() -> None:
     rehearse_least_power()
     # A controller never comes to these.
     site, day = plan.site, plan.forecast
-    (first,) = solve_many([{"site": site, "forecast": day}], initial_soc=0.5)
+    plain = {"site": Site(site.battery, site.converter), "forecast": Forecast(1.0, [1.0], [1.0])}
+    first, _ = solve_many([{"site": site, "forecast": day}, plain], initial_soc=0.5)
     assert isinstance(first, Plan)
     solve(site, day, initial_soc=0.5, solver="riccati", model="pe", warm_start=first)
     simulate_schedule(site, day, initial_soc=0.5, battery_kw=plan.battery_kw)

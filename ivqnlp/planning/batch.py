@@ -13,6 +13,7 @@ from ivqnlp._support.chunks import Chunks, Job
 from ivqnlp._support.workers import CallingThread, core_count
 from ivqnlp.errors import InputError
 from ivqnlp.model.forecast import Forecast
+from ivqnlp.planning.plain_case import plain_plan
 from ivqnlp.planning.plan import Plan
 from ivqnlp.planning.plan_record import plan_from, record_of
 from ivqnlp.planning.solving import solve
@@ -130,6 +131,6 @@ def _solve_one(keep: Callable[[Plan], Any], arguments: dict[str, Any] | InputErr
         for name in _REQUIRED:
             if name not in arguments:
                 raise InputError(f"The case has no {name}. Add it to the case, or pass it to solve_many.")
-        return keep(solve(**arguments))
+        return keep(plain_plan(arguments) or solve(**arguments))
     except Exception as error:
         return error

@@ -46,13 +46,9 @@ _LONGEST_COMPARED = 500
 
 @portable
 def best_optimum(engine: Engine, program: Program, guess: Guess) -> Outcome:
-    rules, request = program.scaled.rules, program.request
+    rules, wanted = program.scaled.rules, wants_search(program)
     if rules.can_sleep:
         return _with_modes(engine, program, guess)
-    wanted = (
-        uses(program.stages, ix.SEVERAL_OPTIMA)
-        or min(request.price_when_empty, request.price_when_full) < 0.0
-    )
     if engine.search == AUTO and wanted and _skips_local(engine, program):
         return _search_first(engine, program, guess)
     local = local_outcome(engine, program, guess)
@@ -63,6 +59,15 @@ def best_optimum(engine: Engine, program: Program, guess: Guess) -> Outcome:
     if is_exhausted(engine):
         return replaced(local, "search_levels", -1)
     return _searched(engine, renewed(program), local, FINE if engine.search == GLOBAL else QUICK)
+
+
+@portable
+def wants_search(program: Program) -> bool:
+    request = program.request
+    return (
+        uses(program.stages, ix.SEVERAL_OPTIMA)
+        or min(request.price_when_empty, request.price_when_full) < 0.0
+    )
 
 
 @portable

@@ -34,8 +34,6 @@ from ivqnlp.program.task import CYCLIC, NO_PAST, Past, Task, check_formulation, 
 from ivqnlp.program.tolerances import DEFAULT_TOL
 from ivqnlp.solvers.status import Status
 
-_BALANCES = 3
-
 
 class _OutOfMemoryError(SolveError, MemoryError):
     """Callers can catch it as either."""
@@ -251,6 +249,11 @@ def new_plan(
     )
 
 
+def rows_a_step(used: int) -> int:
+    """The three balances, and each limit of the cell that `Stages.used` has."""
+    return 3 + (used >> ix.VARIABLES & 0b111).bit_count()
+
+
 def stats_of(engine: Engine, outcome: Outcome) -> Stats:
     solution, by_ipopt = outcome.solution, engine.solver == "ipopt"
     size: tuple[int, int, int | None]
@@ -258,8 +261,10 @@ def stats_of(engine: Engine, outcome: Outcome) -> Stats:
         size = engine.size
     else:
         program = solution.program
-        limits = (program.stages.used >> ix.VARIABLES & 0b111).bit_count()
-        variables, rows = solution.summary.variables, (_BALANCES + limits) * program.series.shape[1]
+        variables, rows = (
+            solution.summary.variables,
+            rows_a_step(program.stages.used) * program.series.shape[1],
+        )
         if program.rows is not None:
             linking = np.count_nonzero(
                 program.rows.items[:, t.STOP_TERM] > program.rows.items[:, t.FIRST_TERM]

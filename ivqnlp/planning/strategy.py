@@ -18,6 +18,11 @@ def best_outcome(engine: Engine, program: Program, guess: Guess) -> Outcome:
     outcome = best_optimum(engine, program, guess)
     if program.recovery_steps:
         outcome = recovered(engine, program, outcome)
+    return with_preference(engine, program, outcome)
+
+
+@portable
+def with_preference(engine: Engine, program: Program, outcome: Outcome) -> Outcome:
     found = outcome.solution
     if not (found.ok and may_prefer_another(found)):
         return outcome

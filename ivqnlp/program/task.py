@@ -79,7 +79,7 @@ def new_task(
     if scaled.rules.has_links:
         links = links_of(site, forecast, past.memory, past.undated_h)
     recovery_h = math.nan if site.battery.recovery_h is None else site.battery.recovery_h - past.recovering_h
-    program = first_program(scaled, series, _request(scaled, series, end, soc), links, recovery_h)
+    program = first_program(scaled, series, request_of(scaled, series, end, soc), links, recovery_h)
     return Task(site, forecast, end, model, scheme, past, program)
 
 
@@ -94,7 +94,7 @@ def first_program(
     return new_program(scaled, series, request, links, way_back, always_on())
 
 
-def _request(scaled: ScaledSite, series: Floats, end: End, soc: float) -> Request:
+def request_of(scaled: ScaledSite, series: Floats, end: End, soc: float) -> Request:
     if isinstance(end, EndValue):
         return request_for(scaled, soc, 0.0, end.price_when_empty, end.price_when_full)
     least_soc = end.at_least if isinstance(end, EndSoc) else cyclic_end_soc(scaled, series, soc)

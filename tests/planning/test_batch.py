@@ -11,11 +11,23 @@ import numpy as np
 import pytest
 
 import ivqnlp as iv
-from bench.random_cases import stake, with_links, with_options
+from bench.random_cases import random_case, stake, with_links, with_options
 from ivqnlp._support.workers import Parcel, opened
+from ivqnlp.model.series import BASIC, NAMES
+from ivqnlp.planning.plain_case import plain_plan
 from ivqnlp.planning.warm_start import shifted_guess
 from ivqnlp.program import index as ix
-from tests.sites import SOLVERS, home_day, leaf_site
+from tests.sites import SOLVERS, home_day, hourly, ideal_site, leaf_site
+
+
+def assert_same_plan(sent, direct):
+    for field in dataclasses.fields(iv.Plan):
+        if field.name == "stats":
+            timeless = [dataclasses.replace(plan.stats, seconds={}) for plan in (sent, direct)]
+            assert repr(timeless[0]) == repr(timeless[1])
+        elif field.name != "_iterate":
+            np.testing.assert_equal(getattr(sent, field.name), getattr(direct, field.name))
+    assert not sent.soc.flags.writeable
 
 
 def mixed_cases():
@@ -149,16 +161,63 @@ def test_a_plan_of_a_batch_is_the_plan_of_solve_and_starts_any_solver_warm(solve
     site, forecast, options = with_links(seed, with_options) if seed % 2 else with_options(seed)
     case = {"site": site, "forecast": forecast[:40], "solver": "riccati", "check": False} | options
     (sent,), direct = iv.solve_many([case]), iv.solve(**case)
-    for field in dataclasses.fields(iv.Plan):
-        if field.name == "stats":
-            timeless = [dataclasses.replace(plan.stats, seconds={}) for plan in (sent, direct)]
-            assert repr(timeless[0]) == repr(timeless[1])
-        elif field.name != "_iterate":
-            np.testing.assert_equal(getattr(sent, field.name), getattr(direct, field.name))
-    assert not sent.soc.flags.writeable
+    assert_same_plan(sent, direct)
     again, exactly = (iv.solve(**case | {"solver": solver}, warm_start=plan) for plan in (sent, direct))
     assert (again.ok, again.stats.warm_started) == (direct.ok, exactly.stats.warm_started)
     assert again.objective == pytest.approx(direct.objective, abs=1e-3 * stake(direct), nan_ok=True)
+
+
+@pytest.mark.parametrize("formulation", [{}, {"model": "pe"}, {"scheme": "forward", "search": "local"}])
+def test_a_plain_case_gets_the_very_plan_of_solve_from_one_kernel(formulation):
+    taken = 0
+    for seed in range(200):
+        site, forecast, options = random_case(seed)
+        if seed % 4 == 0:
+            site = dataclasses.replace(
+                site, battery=dataclasses.replace(site.battery, self_discharge_per_day=0.02)
+            )
+        forecast = iv.Forecast(*(getattr(forecast, name) for name in NAMES[:BASIC]))
+        case = {"site": site, "forecast": forecast, "solver": "riccati"} | options | formulation
+        if plan := plain_plan(case):
+            taken += 1
+            assert_same_plan(plan, iv.solve(**case))
+    assert taken > 30
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"initial_soc": 55},
+        {"end": 1},
+        {"model": "x"},
+        {"search": "x"},
+        {"check": "no"},
+        {"site": 1},
+        {"forecast": 1},
+    ],
+)
+def test_a_bad_case_gets_the_error_of_solve(change):
+    case = {
+        "site": leaf_site(),
+        "forecast": hourly([0.1, 0.3]),
+        "initial_soc": 0.5,
+        "solver": "riccati",
+    } | change
+    with pytest.raises(iv.InputError) as raised:
+        iv.solve(**case)
+    assert repr(iv.solve_many([case])[0]) == repr(raised.value)
+
+
+def test_a_plain_case_still_warns_of_units():
+    with pytest.warns(iv.DataWarning, match="load_kw reaches"):
+        assert plain_plan(
+            {
+                "site": ideal_site(),
+                "forecast": hourly([0.1], load_kw=900),
+                "initial_soc": 0.5,
+                "solver": "riccati",
+            }
+        )
 
 
 def test_the_guess_from_a_plans_results_is_near_the_solvers_own_point():

@@ -44,6 +44,10 @@ def most_iterations(steps: int, hasty: bool) -> int:
     ) + steps // TUNING.steps_per_iteration
 
 
+def is_traced() -> bool:
+    return _TRACE.level == logging.DEBUG
+
+
 def run_riccati(program: Program, guess: Guess, tol: float, most: int, deadline: float) -> RiccatiResult:
     """Find a local optimum in at `most` so many iterations. `deadline` is a reading of `perf_counter`."""
     if _slice_iterations(program, deadline) < most:
@@ -103,7 +107,7 @@ def _slice_iterations(program: Program, deadline: float) -> int:
     remaining_s = deadline - perf_counter()
     if remaining_s <= iteration_s:
         return 0
-    if _TRACE.level == logging.DEBUG:
+    if is_traced():
         return 1
     return 1 + int(min(0.5 * remaining_s, _LONGEST_SLICE_S) / iteration_s)
 
