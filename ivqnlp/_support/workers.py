@@ -64,7 +64,9 @@ class Workers:
         self._given = self._executor = executor
         self._may_replace = True
         # These executors use cloudpickle, so their users count on sending classes of their own script.
-        self.sends_classes = type(executor).__module__.partition(".")[0] in ("distributed", "loky")
+        self.sends_classes = any(
+            kind.__module__.partition(".")[0] in ("distributed", "loky") for kind in type(executor).__mro__
+        )
         # `Executor` has no public way to tell its size. The standard library's keep it here, as do MPI's.
         self.count: int = getattr(executor, "_max_workers", None) or _dask_threads(executor)
 

@@ -27,7 +27,8 @@ _FEWEST_PIECES = 3
 @portable
 def _all_at_once(engine: Engine, first: Solution, idle_objective: float) -> Solution:
     scaled, series = first.program.scaled, first.program.series
-    return preferred(engine, first, idle_objective, allowance(scaled, series), series[STEP_H].mean())
+    mean_step_h = series[STEP_H].cumsum()[-1] / series.shape[1]  # NumPy and Numba would round `mean` apart.
+    return preferred(engine, first, idle_objective, allowance(scaled, series), mean_step_h)
 
 
 @in_kernels(lambda engine, first, idle_objective: _all_at_once(engine, first, idle_objective))

@@ -18,7 +18,7 @@ from ivqnlp._support.jit import hot_kernel, zeros
 from ivqnlp.model.forecast import Forecast, series_table
 from ivqnlp.model.plausibility import warn_of_units
 from ivqnlp.model.series import MIN_SOC
-from ivqnlp.physics.scaled_site import ScaledSite, scale_site
+from ivqnlp.physics.scaled_site import MODELS, SCHEMES, ScaledSite, scale_site
 from ivqnlp.planning.engine import KernelEngine
 from ivqnlp.planning.local import local_outcome
 from ivqnlp.planning.plan import Plan, Stats, assembled
@@ -55,6 +55,8 @@ def plain_plan(arguments: Mapping[str, Any]) -> Plan | None:
     ):
         return None
     end, model, scheme = given("end", CYCLIC), given("model", "ivq"), given("scheme", "safe")
+    if model not in MODELS or scheme not in SCHEMES:
+        return None
     check_formulation(site, end, model, scheme)
     soc = check.fraction("initial_soc", arguments["initial_soc"])
     scaled, series = scale_site(site, model, scheme), series_table(forecast)
