@@ -82,10 +82,7 @@ class Totals:
         if not self.ratios:
             return missed
         for solver, counter in self.iterations.items():
-            counts, weights = zip(*counter.items(), strict=True)
-            median, rare, most = np.percentile(
-                counts, [50, 99.9, 100], weights=weights, method="inverted_cdf"
-            )
+            median, rare, most = _quantiles(counter, [0.5, 0.999, 1.0])
             print(
                 f"  Iterations of {solver}: median {median}, 99.9 % {rare}, most {most}, {most / median:.1f}×"
             )
@@ -108,6 +105,12 @@ class Totals:
         if quarters[-1] > _MOST_GROWTH * quarters[0] or growth > _MOST_BLOCKS_A_STEP:
             missed.append("flat memory")
         return missed
+
+
+def _quantiles(counter: Counter, shares: list[float]) -> np.ndarray:
+    """NumPy takes weights only from version 2 on, and to repeat each value would show as memory."""
+    values, counts = np.array(sorted(counter.items())).T
+    return values[np.searchsorted(np.cumsum(counts), np.multiply(shares, counts.sum()))]
 
 
 def _run(verbose: bool, seed: int) -> tuple[int, SiteResult | str, float]:
