@@ -95,7 +95,7 @@ def is_exhausted(engine: Engine) -> bool:
 
 def allow_iterations(engine: Engine, iterations: int, steps: int) -> None:
     """Bound all attempts together, or raise that bound. A user who chose Ipopt can set `max_iter` instead."""
-    if engine.settings.solver == "riccati" or "max_iter" not in (engine.settings.ipopt_options or ()):
+    if engine.settings.solver == "riccati" or "max_iter" not in engine.settings.ipopt_options:
         so_far, engine.is_bounded = engine.most_iterations if engine.is_bounded else 0, True
         engine.most_iterations = so_far + iterations + steps // _STEPS_PER_ITERATION
 
@@ -160,16 +160,24 @@ def run_solver(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
     if engine.solver == "ipopt":
         return _run_ipopt(engine, program, guess, hasty)
     began = perf_counter()
-    steps, left = program.series.shape[1], engine.most_iterations - engine.iterations
-    most = most_iterations(steps, hasty)
-    if left < 2 * most:  # Half of what is left is kept for another start, or for Ipopt.
-        most = min(most, max(left // 2, most_iterations(steps, True)), left)
+    most = _most_in_attempt(engine, program, hasty)
     run = run_in_windows if suits_windows(program) else run_riccati
     point, outcome, iterations, dual_residual = run(program, guess, engine.tol, most, engine.deadline)
     engine.status, engine.message, engine.advice = _RICCATI_STATUS[outcome], "It did not converge.", ""
     engine.iterations += iterations
     spend(engine, "riccati", began)
     return point, outcome == method.CONVERGED, dual_residual
+
+
+def _most_in_attempt(engine: Engine, program: Program, hasty: bool) -> int:
+    """Half of what is left is kept for another start, other modes, or Ipopt, if any of them can follow."""
+    steps, left = program.series.shape[1], engine.most_iterations - engine.iterations
+    if hasty:
+        return min(most_iterations(steps, True), left)
+    half = min(max(left // 2, most_iterations(steps, True)), left)
+    if engine.solver == "riccati":
+        return min(most_iterations(steps, False), half)
+    return half if program.scaled.rules.can_sleep else left
 
 
 def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> tuple[Iterate, bool, float]:
@@ -183,7 +191,6 @@ def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
         run_out_of_time(engine)
         return point, False, math.nan
 
-    left = engine.most_iterations - engine.iterations
     result = solve_ipopt(
         problem,
         x0,
@@ -192,7 +199,7 @@ def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
         tol=settings.tol,
         time_limit_s=remaining_s if remaining_s < np.inf else None,
         options=settings.ipopt_options,
-        most_iterations=min(left, most_iterations(program.series.shape[1], True)) if hasty else left,
+        most_iterations=_most_in_attempt(engine, program, hasty),
         may_retry=not hasty,
     )
     engine.status, engine.message, engine.advice = result.status, result.message, result.advice

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ivqnlp._support.arrays import Floats
+from ivqnlp._support.arrays import Floats, Ints
 from ivqnlp._support.jit import hot_kernel, in_kernels, portable, replaced
 from ivqnlp._support.lanes import clip
 from ivqnlp.feasibility.dispatch import PATH_SOC
@@ -127,11 +127,19 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
     if awake_first:
         outcome = local_outcome(engine, renewed(awake), guess)
         outcome = replaced(outcome, "obstacle", obstacle)
+    failed_modes = np.empty(0, np.intp)
     for effort in (FINE if engine.search == GLOBAL else QUICK, _strict_effort(program.links)):
-        if not is_exhausted(engine):
-            found = _searched(engine, renewed(program), outcome, effort)
-            if found.search_levels > 0:
-                return found
+        if is_exhausted(engine):
+            break
+        path = _grid_path(engine, renewed(program), outcome.solution, effort)
+        if not path.found:
+            break
+        found = _polished_in_modes(engine, program, path, failed_modes)
+        if rules.min_kw > 0.0 and effort.penalty == STRICT.penalty:
+            found = _mended(engine, program, path, found)
+        if found.ok:
+            return _better_of(outcome, found, effort.levels)
+        failed_modes = path.modes
     if rules.min_kw > 0.0:
         return replaced(no_outcome(program, obstacle), "search_levels", -1)
     if not awake_first:
@@ -151,24 +159,31 @@ def _strict_effort(links: Links | None) -> Effort:
 @portable
 def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) -> Outcome:
     """No direction may be settled in the program's stages, and this changes them."""
-    began = now()
     path = _grid_path(engine, program, local.solution, effort)
-    spend(engine, "search", began)
     if not path.found:
-        run_out_of_time(engine)
         return replaced(local, "search_levels", -1)
-
-    rules, levels = program.scaled.rules, effort.levels
-    if rules.can_sleep:
-        program = rebuilt(program, program.way_back, path.modes)
     found = local_optimum(engine, program, guess_on(program, path.steps), False)
-    if rules.can_sleep and not found.ok and not is_exhausted(engine):
-        found = local_optimum(engine, renewed(program), cold_guess(), False)
-    if rules.min_kw > 0.0 and effort.penalty == STRICT.penalty:
-        found = _mended(engine, program, path, found)
+    return _better_of(local, found, effort.levels)
+
+
+@portable
+def _polished_in_modes(engine: Engine, program: Program, path: Path, failed_modes: Ints) -> Solution:
+    """Modes that have failed from two starts would only use up the iterations that other modes need."""
+    program = rebuilt(program, program.way_back, path.modes)
+    if np.array_equal(path.modes, failed_modes):
+        return no_outcome(program, NO_OBSTACLE).solution
+    found = local_optimum(engine, program, guess_on(program, path.steps), False)
+    if found.ok or is_exhausted(engine):
+        return found
+    return local_optimum(engine, renewed(program), cold_guess(), False)
+
+
+@portable
+def _better_of(local: Outcome, found: Solution, levels: int) -> Outcome:
+    """A local plan that ignored a least power does not count."""
     if not found.ok:
         return replaced(local, "search_levels", -1)
-    if not local.solution.ok or rules.min_kw > 0.0:
+    if not local.solution.ok or found.program.scaled.rules.min_kw > 0.0:
         return Outcome(found, NO_OBSTACLE, False, local.idle_objective, math.nan, levels)
     if found.objective >= local.solution.objective:
         return Outcome(local.solution, NO_OBSTACLE, local.warm_started, local.idle_objective, 0.0, levels)
@@ -191,7 +206,7 @@ def _mended(engine: Engine, program: Program, path: Path, found: Solution) -> So
     if not found.ok:
         fitting = modes_near(program.scaled, least_power_choices(program), path.modes, path.steps[PATH_SOC])
     for modes, hasty in ((fitting, False), (np.full(len(path.modes), ix.OFF, np.intp), True)):
-        if len(modes) and not is_exhausted(engine):
+        if len(modes) and not (np.array_equal(modes, path.modes) or is_exhausted(engine)):
             other = local_optimum(engine, rebuilt(program, program.way_back, modes), cold_guess(), hasty)
             if other.ok and (not found.ok or other.objective < found.objective):
                 found = other
@@ -200,7 +215,7 @@ def _mended(engine: Engine, program: Program, path: Path, found: Solution) -> So
 
 @portable
 def _grid_path(engine: Engine, program: Program, local: Solution, effort: Effort) -> Path:
-    rules, stages, count = program.scaled.rules, program.stages, 1
+    began, rules, stages, count = now(), program.scaled.rules, program.stages, 1
     choices = stages, stages, stages
     if rules.min_kw > 0.0:
         choices, count = least_power_choices(program), 3
@@ -210,7 +225,7 @@ def _grid_path(engine: Engine, program: Program, local: Solution, effort: Effort
         choices = renewed(program).stages, stages, stages
     for choice in range(count if local.ok else 0):
         _show_links(program.rows, local, choices[choice])
-    return search_grid(
+    path = search_grid(
         program.scaled,
         choices,
         count,
@@ -219,6 +234,10 @@ def _grid_path(engine: Engine, program: Program, local: Solution, effort: Effort
         effort,
         engine.deadline,
     )
+    spend(engine, "search", began)
+    if not path.found:
+        run_out_of_time(engine)
+    return path
 
 
 @portable
