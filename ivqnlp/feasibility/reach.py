@@ -59,7 +59,7 @@ def _missed_power(
 ) -> tuple[float, int]:
     """How much of the power `needed` in `direction` the cell cannot manage from s, and what stops it."""
     if direction == CHARGE:
-        edge = max(stages.upper[ix.SOC, k], scaled.max_soc)
+        edge = max(stages.upper[ix.SOC, k], scaled.max_soc, s)
     else:  # Floors by step and the end target are judged apart.
         edge = min(stages.lower[ix.SOC, k], scaled.min_resting_soc, s)
     reached, cause = furthest(scaled, stages, k, s, direction, needed, edge)
