@@ -83,8 +83,11 @@ def cold_compile_s(tree: Path, solver: str) -> float:
 
 
 def time_row(name: str, turns: list[list[float]]) -> list[str]:
-    then, now = np.min(turns, axis=0)
-    return [name, f"{1e3 * then:,.4g}", f"{1e3 * now:,.4g}", f"{now / then:.3f}"]
+    """One lucky turn moves the best times, so the ratio within each turn is given too, by its quartiles."""
+    then, now = np.array(turns).T
+    low, median, high = np.percentile(now / then, [25, 50, 75])
+    best = [f"{1e3 * then.min():,.4g}", f"{1e3 * now.min():,.4g}", f"{now.min() / then.min():.3f}"]
+    return [name, *best, f"{median:.3f} ({low:.2f} to {high:.2f})"]
 
 
 def objective_row(solver: str, results: list[Any]) -> list[Any]:
@@ -105,6 +108,10 @@ def main() -> None:
     parser.add_argument("--search", default="local", help="the search of the seeded cases")
     args = parser.parse_args()
     trees = checked_out(args.commit), ROOT
+    if hasattr(
+        os, "sched_setaffinity"
+    ):  # The cores of a shared host differ in speed, so both sides get the same.
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
     with worker(trees[0]) as then, worker(trees[1]) as now, tempfile.TemporaryDirectory() as cells:
         for side in (then, now):
@@ -123,7 +130,8 @@ def main() -> None:
         for solver in ("riccati", "ipopt") if turns else ():
             runs = [[seconds(tree, solver) for tree in trees] for _ in range(turns)]
             times.append(time_row(f"import to first plan, {solver}, {cache} cache (CPU)", runs))
-    print(markdown_table(["Job", f"{args.commit}, ms", "Working tree, ms", "Ratio"], times), end="\n\n")
+    header = ["Job", f"{args.commit}, ms", "Working tree, ms", "Ratio of the best", "Ratio within a turn"]
+    print(markdown_table(header, times), end="\n\n")
     header = ["Solver", "Cases", "Same objective", "Lower", "Higher", "Range", "Plans lost", "Plans gained"]
     print(markdown_table(header, objectives))
 
