@@ -144,6 +144,10 @@ def nearest_reachable(scaled: ScaledSite, stages: Stages, series: Floats) -> Non
         low = furthest(scaled, stages, k, emptiest, DISCHARGE, most, floor)[0]
         high -= 0.0 if high == ceiling else _ROOM * max(high - fullest, 0.0)
         low += 0.0 if low == floor else _ROOM * max(emptiest - low, 0.0)
-        series[MIN_SOC, k] = floor = floor if high >= floor else high - CERTAIN
-        series[MAX_SOC, k] = ceiling = ceiling if low <= ceiling else low + CERTAIN
+        # A limit out of reach has also drawn the other path to where it cannot get.
+        if high < floor:
+            floor, low = high - CERTAIN, min(low, high)
+        if low > ceiling:
+            ceiling, high = low + CERTAIN, max(low, high)
+        series[MIN_SOC, k], series[MAX_SOC, k] = floor, ceiling
         emptiest, fullest = clip(low, floor, ceiling), clip(high, floor, ceiling)

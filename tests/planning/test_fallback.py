@@ -5,8 +5,10 @@ import dataclasses
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import linprog
 
 import ivqnlp as iv
+from ivqnlp.planning import engine
 from tests.homes import car, home
 from tests.sites import SOLVERS, flat_cell, hourly, ideal_site
 
@@ -80,16 +82,85 @@ def test_a_shortfall_price_is_weighed_against_the_bill(solver, model, price, soc
     assert f"{9 - 10 * soc:.0f} kWh" in " ".join(plan.notes)
 
 
-def test_a_least_power_that_stands_in_the_way_of_the_nearest_plan_is_missed_and_named():
-    """The second hour allows 1 kW, which is too little to run at."""
+@pytest.mark.parametrize(("solver", "is_slow"), [("riccati", False), ("ipopt", False), ("ipopt", True)])
+def test_a_least_power_that_stands_in_the_way_of_the_nearest_plan_is_missed_and_named(
+    solver, is_slow, monkeypatch
+):
+    """The second hour allows 1 kW, which is too little to run at. A slow Ipopt uses all it may to fail."""
+    real = engine.solve_ipopt
+
+    def slow_to_fail(*given, **options):
+        result = real(*given, **options)
+        is_solved = result.status is iv.Status.SOLVED
+        return result if is_solved else dataclasses.replace(result, iterations=options["most_iterations"])
+
+    if is_slow:
+        monkeypatch.setattr(engine, "solve_ipopt", slow_to_fail)
     site = dataclasses.replace(
         ideal_site(), converter=iv.Converter.from_efficiency(5, [1.0], [1.0], min_kw=2)
     )
     forecast = hourly([0.2, 0.2], 0.1, max_charge_kw=[5, 1])
-    plan = iv.Controller(site, end=iv.EndSoc(0.9)).step(forecast, soc=0.1)
+    plan = iv.Controller(site, end=iv.EndSoc(0.9), solver=solver).step(forecast, soc=0.1)
     assert (plan.status, plan.battery_kw) == (iv.Status.FALLBACK_SHORTFALL, approx([-5, -1], abs=0.01))
     assert "Step 1 is 1" in plan.notes[-1]
     assert "under min_kw" in plan.notes[-1]
+
+
+@every_solver
+def test_a_battery_above_its_ceiling_that_may_not_discharge_gets_the_least_shortfall(solver):
+    """The PV exceeds the load, so any discharge would count as the battery's export."""
+    options = {"pv_curtailable": False, "export_limit_kw": 0, "battery_export": False}
+    site = ideal_site(battery={"max_soc": 0.8, "recovery_h": 1.0}, **options)
+    forecast = hourly([0.2] * 3, load_kw=1, pv_kw=3, max_soc=[1, 1, 0.5])
+    plan = iv.Controller(site, end=iv.EndValue(0.1), solver=solver).step(forecast, soc=0.85)
+    assert plan.status is iv.Status.FALLBACK_SHORTFALL
+    assert (plan.battery_kw, plan.curtailed_kw) == (approx([0] * 3, abs=0.01), approx([2] * 3, abs=0.01))
+
+
+def test_energy_that_a_ceiling_cannot_take_away_still_covers_a_drain():
+    forecast = hourly([0.2] * 2, max_soc=[0.3, 1], max_discharge_kw=0, max_charge_kw=0, drain_kw=[0, 5])
+    plan = iv.Controller(ideal_site(), end=iv.EndValue(0.1)).step(forecast, soc=0.9)
+    assert (plan.status, plan.soc) == (iv.Status.FALLBACK_SHORTFALL, approx([0.9, 0.9, 0.4], abs=1e-3))
+    assert "drain_kw" not in " ".join(plan.notes[1:])
+
+
+def test_a_floor_out_of_reach_does_not_lift_a_later_ceiling():
+    """Buying pays in the second hour, so the plan fills the battery as far as it may."""
+    limits = {"min_soc": [0.9, 0], "max_soc": [1, 0.4], "max_charge_kw": [0, 5], "max_discharge_kw": 0}
+    plan = iv.Controller(ideal_site(), end=iv.EndValue(0.3)).step(hourly([0.2, 0.1], **limits), soc=0.2)
+    assert (plan.status, plan.soc) == (iv.Status.FALLBACK_SHORTFALL, approx([0.2, 0.2, 0.4], abs=1e-3))
+
+
+def _least_misses(soc, floors, ceilings, charge_kw, discharge_kw):
+    """By a linear program for each step in turn, which keeps the misses of the steps before it."""
+    steps, misses = len(floors), []
+    moves, eye = np.tri(steps) / 10, np.eye(steps)
+    rows = np.block([[-moves, -eye], [moves, -eye], [-moves, 0 * eye], [moves, 0 * eye]])
+    most = np.r_[soc - floors, ceilings - soc, [soc] * steps, [1 - soc] * steps]
+    for k in range(steps):
+        allowed = [(0, miss + 1e-9) for miss in misses] + [(0, 1)] * (steps - k)
+        bounds = [*zip(-discharge_kw, charge_kw, strict=True), *allowed]
+        misses.append(linprog(np.r_[0 * eye[k], eye[k]], rows, most, bounds=bounds).fun)
+    return misses
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_each_floor_and_ceiling_is_missed_by_no_more_than_the_earlier_ones_force(seed):
+    rng = np.random.default_rng(seed)
+    floors, ceilings = np.sort(rng.uniform(-0.2, 1.2, (2, 6)), axis=0).clip([[0], [0.1]], [[0.9], [1]])
+    (charge_kw, discharge_kw), soc = rng.choice([0.0, 1.0, 4.0], (2, 6)), rng.uniform(0.1, 0.9)
+    limits = {
+        "min_soc": floors,
+        "max_soc": ceilings,
+        "max_charge_kw": charge_kw,
+        "max_discharge_kw": discharge_kw,
+    }
+    plan = iv.Controller(ideal_site(), end=iv.EndValue(0.2)).step(
+        hourly(rng.uniform(0, 0.4, 6), **limits), soc=soc
+    )
+    missed = np.abs(plan.soc[1:] - plan.soc[1:].clip(floors, ceilings))
+    assert plan.ok or plan.status is iv.Status.FALLBACK_SHORTFALL
+    assert missed == approx(_least_misses(soc, floors, ceilings, charge_kw, discharge_kw), abs=1e-3)
 
 
 def test_a_ceiling_that_slides_into_the_last_step_does_not_stop_the_loop():

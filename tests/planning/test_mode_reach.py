@@ -8,6 +8,7 @@ from pytest import approx
 
 import ivqnlp as iv
 from bench.random_cases import with_options
+from ivqnlp.planning import searching
 from ivqnlp.planning.local import least_power_choices
 from ivqnlp.planning.mode_reach import modes_near
 from ivqnlp.program import index as ix
@@ -75,3 +76,17 @@ def test_a_moment_of_self_discharge_that_cannot_be_made_up_is_forgiven(solver):
     site = switching_site(battery={"self_discharge_per_day": 0.03})
     forecast = iv.Forecast(1e-4, [0.2], 0.1, max_charge_kw=0, max_discharge_kw=0)
     assert iv.solve(site, forecast, initial_soc=0.5, solver=solver).soc[-1] == approx(0.5 - 6.3e-8, abs=5e-9)
+
+
+def test_modes_that_have_failed_are_not_solved_again(monkeypatch):
+    real, tried = searching.local_optimum, []
+
+    def record(engine, program, guess, hasty):
+        tried.append((*program.modes, guess.share > 0))
+        return real(engine, program, guess, hasty)
+
+    monkeypatch.setattr(searching, "local_optimum", record)
+    island = switching_site(min_kw=2.0, import_limit_kw=0, export_limit_kw=0)
+    forecast, end = hourly(0.2, load_kw=[3, 0, 1, 2]), iv.EndValue(0.1)
+    assert not iv.solve(island, forecast, initial_soc=0.9, end=end, solver="riccati", check=False).ok
+    assert len(tried) == len(set(tried)) > 1
