@@ -108,9 +108,8 @@ def main() -> None:
     parser.add_argument("--search", default="local", help="the search of the seeded cases")
     args = parser.parse_args()
     trees = checked_out(args.commit), ROOT
-    if hasattr(
-        os, "sched_setaffinity"
-    ):  # The cores of a shared host differ in speed, so both sides get the same.
+    # The cores of a shared host differ in speed, so both sides get the same one.
+    if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
     with worker(trees[0]) as then, worker(trees[1]) as now, tempfile.TemporaryDirectory() as cells:

@@ -13,9 +13,8 @@ import ivqnlp as iv
 from bench.random_cases import stake
 from bench.soak_cases import Habits, soak_case
 from ivqnlp.model.site import link_names
-from ivqnlp.physics.links import terms as t
 from ivqnlp.physics.links.combined import carry
-from ivqnlp.physics.links.of_site import first_memory
+from ivqnlp.physics.links.of_site import MEASURED, first_memory
 from ivqnlp.planning import controller as controlling
 from ivqnlp.planning.plan import past_of
 from ivqnlp.planning.temperature import site_at
@@ -26,7 +25,7 @@ from ivqnlp.simulation.simulator import simulator_steps
 COUNT_EVERY = 1000
 _RESTART_EVERY, _WEATHER_EVERY = 50, 30
 _OF_THE_CELL = ("min_voltage_v", "max_voltage_v", "max_charge_current_a", "max_discharge_current_a")
-_LEAST_BOUND = min(controlling.ITERATIONS_FOR_A_PLAN, controlling.ITERATIONS_FOR_A_FALLBACK)
+_LEAST_BOUND = controlling.ITERATIONS_FOR_A_PLAN // 2  # An attempt is cut at half of what is left.
 
 
 class Plant(Run):
@@ -54,16 +53,9 @@ class Plant(Run):
         if self._links is None:
             return None
         memory = carry(self._links, self.course(0, len(self.forecast)), self._links.clock.edges_h[k])
-        meters, names = memory[t.FIRST_METER :].reshape(-1, t.PER_METER), link_names(self.site)
-        readings = {
-            "block_import_kw": ("trading_block_h" in names, memory[t.BLOCK_KW]),
-            "converter_kw": ("ramp_kw_per_min" in names, memory[t.LAST_KW]),
-            "cycles_today": ("max_cycles_per_day" in names, memory[t.CYCLES_TODAY]),
-            "peak_kw": (len(meters), meters[:, t.PEAK_KW]),
-            "interval_import_kwh": (len(meters), meters[:, t.DRAWN_KWH]),
-        }
-        known = {name: value for name, (has, value) in readings.items() if has and np.isfinite(value).all()}
-        return iv.Memory(**known)
+        names = link_names(self.site)
+        readings = {name: memory[entry] for name, (option, entry) in MEASURED.items() if option in names}
+        return iv.Memory(**{name: value for name, value in readings.items() if np.isfinite(value).all()})
 
 
 class SiteResult(NamedTuple):

@@ -7,7 +7,7 @@ from concurrent import futures
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from ivqnlp._support.workers import Parcel, Workers, opened
+from ivqnlp._support.workers import Parcel, Workers, unpacked
 
 # A chunk should take far longer than Dask needs to send it, yet not keep Ctrl-C waiting.
 _CHUNK_S = 0.2
@@ -48,7 +48,7 @@ class Chunks:
             for future in futures.wait(self._running, return_when=futures.FIRST_COMPLETED).done:
                 chunk = self._running.pop(future)
                 try:
-                    results, seconds = opened(future.result())
+                    results, seconds = unpacked(future.result())
                 except Exception as error:
                     if is_on_trial and len(chunk) == 1:
                         yield chunk, [error]

@@ -46,7 +46,7 @@ class Parcel:
         return uuid.uuid4().hex
 
 
-def opened(reply: tuple[Any, ...] | bytes) -> Any:
+def unpacked(reply: tuple[Any, ...] | bytes) -> Any:
     return reply if isinstance(reply, tuple) else pickle.loads(reply)
 
 

@@ -170,14 +170,15 @@ def run_solver(engine: Engine, program: Program, guess: Guess, hasty: bool) -> t
 
 
 def _most_in_attempt(engine: Engine, program: Program, hasty: bool) -> int:
-    """Half of what is left is kept for another start, other modes, or Ipopt, if any of them can follow."""
+    """Half of what is left is kept for another start, or for Ipopt. Only other modes can follow Ipopt."""
     steps, left = program.series.shape[1], engine.most_iterations - engine.iterations
-    if hasty:
-        return min(most_iterations(steps, True), left)
-    half = min(max(left // 2, most_iterations(steps, True)), left)
-    if engine.solver == "riccati":
-        return min(most_iterations(steps, False), half)
-    return half if program.scaled.rules.can_sleep else left
+    if hasty or engine.solver == "riccati":
+        most = most_iterations(steps, hasty)
+    elif program.scaled.rules.can_sleep:
+        most = left
+    else:
+        return left
+    return most if 2 * most <= left else min(most, max(left // 2, most_iterations(steps, True)), left)
 
 
 def _run_ipopt(engine: Engine, program: Program, guess: Guess, hasty: bool) -> tuple[Iterate, bool, float]:

@@ -48,11 +48,7 @@ def eased(program: Program) -> Program:
         floors, ceilings = series[MIN_SOC], series[MAX_SOC]
         series[MIN_SOC] = np.maximum(soft_floors, floors * (floors > lowest))
         series[MAX_SOC] = np.maximum(ceilings, 1.0 * (ceilings >= highest))
-        # A kWh can be missed at every step's end, and even then it must cost less than a broken link.
-        most_share = 0.5 / (1 + np.count_nonzero((series[MIN_SOC] > 0.0) | (series[MAX_SOC] < 1.0)))
-        missed = min(_MISSED_SOC, most_share * _BROKEN_LINK) * dearest
-        missed = max(missed, _least_missed_soc(program.links, trading))
-        dearest = max(dearest, missed / (most_share * _BROKEN_LINK))
+        missed, dearest = _soft_soc_prices(program.links, series, trading, dearest)
         missed = min(missed, 0.5 * rules.unserved_price) if rules.unserved_price else missed
         rules = replaced(rules, "shortfall_price", rules.shortfall_price or missed)
     else:
@@ -107,6 +103,19 @@ def safe_solution(asked: Program, wanted_kw: Floats) -> tuple[Solution, int]:
     if scaled.rules.can_sleep:
         program = _asleep_where_idle(program, path)
     return _as_it_is(program, point_on_path(program, path)), followed
+
+
+@portable
+def _soft_soc_prices(
+    links: Links | None, series: Floats, trading: float, dearest: float
+) -> tuple[float, float]:
+    """The price of a missed kWh, and `dearest`, raised if a broken link would not outweigh that.
+
+    A kWh can be missed at every step's end, and even then it must cost less than a broken link.
+    """
+    most_share = 0.5 / (1 + np.count_nonzero((series[MIN_SOC] > 0.0) | (series[MAX_SOC] < 1.0)))
+    missed = max(min(_MISSED_SOC, most_share * _BROKEN_LINK) * dearest, _least_missed_soc(links, trading))
+    return missed, max(dearest, missed / (most_share * _BROKEN_LINK))
 
 
 @portable

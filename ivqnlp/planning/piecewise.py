@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import in_kernels, portable
 from ivqnlp.model.series import STEP_H
 from ivqnlp.planning.engine import Engine, for_a_part, is_exhausted
@@ -25,10 +26,15 @@ _FEWEST_PIECES = 3
 
 
 @portable
+def _mean_step_h(series: Floats) -> float:
+    """NumPy and Numba would round `mean` apart."""
+    return float(series[STEP_H].cumsum()[-1]) / series.shape[1]
+
+
+@portable
 def _all_at_once(engine: Engine, first: Solution, idle_objective: float) -> Solution:
     scaled, series = first.program.scaled, first.program.series
-    mean_step_h = series[STEP_H].cumsum()[-1] / series.shape[1]  # NumPy and Numba would round `mean` apart.
-    return preferred(engine, first, idle_objective, allowance(scaled, series), mean_step_h)
+    return preferred(engine, first, idle_objective, allowance(scaled, series), _mean_step_h(series))
 
 
 @in_kernels(lambda engine, first, idle_objective: _all_at_once(engine, first, idle_objective))
@@ -42,7 +48,7 @@ def tidied(engine: Engine, first: Solution, idle_objective: float) -> Solution:
         return _all_at_once(engine, first, idle_objective)
 
     room, left = idle_objective - first.objective, allowance(program.scaled, program.series)
-    mean_step_h, work, part = program.series[STEP_H].mean(), 0, for_a_part(engine)
+    mean_step_h, work, part = _mean_step_h(program.series), 0, for_a_part(engine)
     for span in spans:
         before, part.iterations = _piece(first, span), 0
         if before.ok and may_prefer_another(before) and not is_exhausted(part):

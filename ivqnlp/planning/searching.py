@@ -168,7 +168,7 @@ def _searched(engine: Engine, program: Program, local: Outcome, effort: Effort) 
 
 @portable
 def _polished_in_modes(engine: Engine, program: Program, path: Path, failed_modes: Ints) -> Solution:
-    """Modes that have failed from two starts would only use up the iterations that other modes need."""
+    """Modes that have failed from two starts all but always fail again, and use up what other modes need."""
     program = rebuilt(program, program.way_back, path.modes)
     if np.array_equal(path.modes, failed_modes):
         return no_outcome(program, NO_OBSTACLE).solution

@@ -12,7 +12,7 @@ import pytest
 
 import ivqnlp as iv
 from bench.random_cases import random_case, stake, with_links, with_options
-from ivqnlp._support.workers import Parcel, opened
+from ivqnlp._support.workers import Parcel, unpacked
 from ivqnlp.model.series import BASIC, NAMES
 from ivqnlp.planning.plain_case import plain_plan
 from ivqnlp.planning.warm_start import shifted_guess
@@ -243,7 +243,7 @@ def test_a_class_of_the_users_script_travels_whole_only_where_the_executor_would
         with pytest.raises(AttributeError, match="Day"):
             arrived.open()
         return
-    (back,) = opened(arrived.reply(tuple(arrived.open())))
+    (back,) = unpacked(arrived.reply(tuple(arrived.open())))
     assert (type(back), list(back.buy_price)) == (day, [1.0, 2.0])
 
 

@@ -19,7 +19,7 @@ from ivqnlp.physics.links.terms import Links
 from ivqnlp.physics.self_discharge import leak_per_h
 
 # For each field of a `Memory`: the option that reads it, and its place in `Links.memory`.
-_MEASURED: dict[str, tuple[str, int | slice]] = {
+MEASURED: dict[str, tuple[str, int | slice]] = {
     "block_import_kw": ("trading_block_h", t.BLOCK_KW),
     "interval_import_kwh": ("demand_charge", slice(t.FIRST_METER + t.DRAWN_KWH, None, t.PER_METER)),
     "peak_kw": ("demand_charge", slice(t.FIRST_METER + t.PEAK_KW, None, t.PER_METER)),
@@ -60,7 +60,7 @@ def fresh_memory(peaks_so_far_kw: Floats) -> Floats:
 def with_measured(site: Site, memory: Floats, measured: Memory) -> Floats:
     """`memory` with the user's values in place of its own."""
     memory, meters = memory.copy(), len(demand_charges(site))
-    for name, (option, entry) in _MEASURED.items():
+    for name, (option, entry) in MEASURED.items():
         value = getattr(measured, name)
         if value is None:
             continue
