@@ -2,21 +2,17 @@
 
 from typing import NamedTuple
 
-from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, inline, inner
-from ivqnlp._support.lanes import clip
-from ivqnlp.model.series import DRAIN_KW, MAX_SOC, MIN_SOC
 from ivqnlp.physics.cell_step import step_between
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages, pace_of
 from ivqnlp.program.moves import CHARGE, DISCHARGE, POWER, STATE_OF_CHARGE, furthest
-from ivqnlp.program.ranges import battery_power_range, converter_range, site_power_range, terminal_range
+from ivqnlp.program.ranges import converter_range, site_power_range, terminal_range
 from ivqnlp.program.tolerances import CERTAIN
 
 # Causes beside those of `moves`. The SOC's bound is one that a step cannot get to, whatever the load does.
 CONVERTER_RATING, SOC_BOUND = range(STATE_OF_CHARGE + 1, STATE_OF_CHARGE + 3)
-_ROOM = 1e-4  # A lowered floor asks for this share less than each move.
 
 
 class Obstacle(NamedTuple):
@@ -54,7 +50,7 @@ def _site_range(scaled: ScaledSite, stages: Stages, k: int) -> tuple[float, floa
 
 
 @inner
-def _missed_power(
+def missed_power(
     scaled: ScaledSite, stages: Stages, k: int, s: float, direction: float, needed: float
 ) -> tuple[float, int]:
     """How much of the power `needed` in `direction` the cell cannot manage from s, and what stops it."""
@@ -88,7 +84,7 @@ def first_obstacle(scaled: ScaledSite, stages: Stages, asleep: Stages) -> Obstac
             found, stages, k, cause, DISCHARGE if lacking_ac > 0.0 else CHARGE, abs(lacking_ac)
         )
 
-        # A bound that is the cell's own is left for `_missed_power` to name.
+        # A bound that is the cell's own is left for `missed_power` to name.
         if highest < scaled.max_power:
             found, least = (
                 _with_miss(found, stages, k, POWER, DISCHARGE, least - highest),
@@ -98,10 +94,10 @@ def first_obstacle(scaled: ScaledSite, stages: Stages, asleep: Stages) -> Obstac
             found, most = _with_miss(found, stages, k, POWER, CHARGE, lowest - most), max(most, lowest)
         least, most = max(least, lowest), min(most, highest)
         if least > 0.0:
-            lacking, cause = _missed_power(scaled, stages, k, fullest, DISCHARGE, least)
+            lacking, cause = missed_power(scaled, stages, k, fullest, DISCHARGE, least)
             found, least = _with_miss(found, stages, k, cause, DISCHARGE, lacking), least - lacking
         if most < 0.0:
-            surplus, cause = _missed_power(scaled, stages, k, emptiest, CHARGE, most)
+            surplus, cause = missed_power(scaled, stages, k, emptiest, CHARGE, most)
             found, most = _with_miss(found, stages, k, cause, CHARGE, surplus), most + surplus
 
         floor, ceiling, rate = lower[ix.SOC, k], upper[ix.SOC, k], stages.given[ix.RATE, k]
@@ -118,36 +114,3 @@ def first_obstacle(scaled: ScaledSite, stages: Stages, asleep: Stages) -> Obstac
                 ceiling,
             )
     return found
-
-
-@hot_kernel
-def nearest_reachable(scaled: ScaledSite, stages: Stages, series: Floats) -> None:
-    """Write into a forecast's table the nearest floors, ceilings and drain that can be met without shedding.
-
-    The fullest path is the fullest at every step, so it meets all the lowered floors at once.
-    """
-    emptiest = fullest = stages.start_soc
-    for k in range(series.shape[1]):
-        least, most = battery_power_range(scaled, stages, k, False)
-        floor, ceiling, drain = stages.lower[ix.SOC, k], stages.upper[ix.SOC, k], stages.given[ix.DRAIN, k]
-        if least > 0.0:
-            lacking = _missed_power(scaled, stages, k, fullest, DISCHARGE, least)[0]
-            if lacking > CERTAIN:
-                lacking = min(lacking + _ROOM * least, least)
-                series[DRAIN_KW, k] = max(drain - lacking, 0.0) * scaled.power_kw
-                least, most = least - lacking, most - min(lacking, drain)
-        if most < 0.0:
-            most += max(_missed_power(scaled, stages, k, emptiest, CHARGE, most)[0], 0.0)
-
-        # Exactly the furthest move would leave a solver no choice.
-        high = furthest(scaled, stages, k, fullest, CHARGE, least, ceiling)[0]
-        low = furthest(scaled, stages, k, emptiest, DISCHARGE, most, floor)[0]
-        high -= 0.0 if high == ceiling else _ROOM * max(high - fullest, 0.0)
-        low += 0.0 if low == floor else _ROOM * max(emptiest - low, 0.0)
-        # A limit out of reach has also drawn the other path to where it cannot get.
-        if high < floor:
-            floor, low = high - CERTAIN, min(low, high)
-        if low > ceiling:
-            ceiling, high = low + CERTAIN, max(low, high)
-        series[MIN_SOC, k], series[MAX_SOC, k] = floor, ceiling
-        emptiest, fullest = clip(low, floor, ceiling), clip(high, floor, ceiling)

@@ -99,7 +99,18 @@ def _missed(task: Task, solution: Solution) -> list[str]:
         notes.append(
             f"{solution.summary.shed_kwh:.4g} kWh of load, or of PV that cannot be curtailed, is shed."
         )
-    return [*shortfall_notes(task, table[out.SOC, 1:]), *notes]
+    soc = table[out.SOC, 1:]
+    return [*_still_outside(task, soc), *shortfall_notes(task, soc), *notes]
+
+
+def _still_outside(task: Task, soc: Floats) -> list[str]:
+    battery, start = task.site.battery, task.program.request.start_soc
+    if battery.min_soc <= start <= battery.max_soc:
+        return []
+    is_low = start < battery.min_soc
+    steps = np.count_nonzero((battery.min_soc - soc if is_low else soc - battery.max_soc) > NOTICEABLE)
+    place = "below the battery's min_soc" if is_low else "above the battery's max_soc"
+    return [f"The start is {place}, and so is the plan after {steps} step(s)."] if steps else []
 
 
 @hot_kernel

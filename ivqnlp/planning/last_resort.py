@@ -4,7 +4,7 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import portable, replaced, zeros
-from ivqnlp.feasibility.reach import nearest_reachable
+from ivqnlp.feasibility.nearest import nearest_reachable
 from ivqnlp.feasibility.safe_path import safest_path
 from ivqnlp.model.series import BUY_PRICE, DEFAULTS, MAX_SOC, MIN_SOC, SELL_PRICE
 from ivqnlp.physics.links.terms import INTERVAL_H, PRICE_PER_KW, Links

@@ -127,7 +127,7 @@ def _with_modes(engine: Engine, program: Program, guess: Guess) -> Outcome:
     if awake_first:
         outcome = local_outcome(engine, renewed(awake), guess)
         outcome = replaced(outcome, "obstacle", obstacle)
-    failed_modes = np.empty(0, np.intp)
+    failed_modes: Ints = np.empty(0, np.intp)
     for effort in (FINE if engine.search == GLOBAL else QUICK, _strict_effort(program.links)):
         if is_exhausted(engine):
             break

@@ -131,36 +131,69 @@ def test_a_floor_out_of_reach_does_not_lift_a_later_ceiling():
     assert (plan.status, plan.soc) == (iv.Status.FALLBACK_SHORTFALL, approx([0.2, 0.2, 0.4], abs=1e-3))
 
 
-def _least_misses(soc, floors, ceilings, charge_kw, discharge_kw):
-    """By a linear program for each step in turn, which keeps the misses of the steps before it."""
-    steps, misses = len(floors), []
-    moves, eye = np.tri(steps) / 10, np.eye(steps)
-    rows = np.block([[-moves, -eye], [moves, -eye], [-moves, 0 * eye], [moves, 0 * eye]])
-    most = np.r_[soc - floors, ceilings - soc, [soc] * steps, [1 - soc] * steps]
-    for k in range(steps):
-        allowed = [(0, miss + 1e-9) for miss in misses] + [(0, 1)] * (steps - k)
-        bounds = [*zip(-discharge_kw, charge_kw, strict=True), *allowed]
-        misses.append(linprog(np.r_[0 * eye[k], eye[k]], rows, most, bounds=bounds).fun)
-    return misses
+def test_a_forced_fall_past_a_ceiling_leaves_the_end_target_as_near_as_it_can_be():
+    limits = {"max_soc": [0.3, 1, 1], "max_charge_kw": [0, 0.5, 0.5], "max_discharge_kw": 0}
+    plan = iv.Controller(ideal_site(), end=iv.EndSoc(0.9)).step(
+        hourly([0.2] * 3, drain_kw=[2, 0, 0], **limits), soc=0.6
+    )
+    assert (plan.status, plan.soc) == (iv.Status.FALLBACK_SHORTFALL, approx([0.6, 0.4, 0.45, 0.5], abs=1e-3))
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_each_floor_and_ceiling_is_missed_by_no_more_than_the_earlier_ones_force(seed):
-    rng = np.random.default_rng(seed)
+def test_a_ceiling_gives_way_to_a_later_limit_of_the_grid():
+    forecast = hourly([0.2] * 2, max_soc=[0.2, 1], load_kw=[0, 5])
+    plan = iv.Controller(ideal_site(import_limit_kw=1), end=iv.EndValue(0.1)).step(forecast, soc=0.6)
+    assert (plan.soc, plan.import_kw[1]) == (approx([0.6, 0.4, 0], abs=1e-3), approx(1, abs=1e-3))
+    assert "above max_soc after 1 step(s), at worst by 2 kWh" in plan.notes[-1]
+
+
+def test_a_fallback_says_that_it_stays_outside_the_batterys_range():
+    site = ideal_site(battery={"min_soc": 0.3}, import_limit_kw=1)
+    plan = iv.Controller(site).step(hourly([0.2] * 2, load_kw=2), soc=0.1)
+    assert "The start is below the battery's min_soc, and so is the plan after 2 step(s)." in plan.notes
+
+
+def _least_misses(soc, forecast, grid_kw):
+    """The least kWh beyond the grid's limit, and then the least SOC missed in each step in turn."""
+    steps, net_kw = len(forecast), forecast.load_kw - forecast.pv_kw
+    moves, eye, none = np.tri(steps) / 10, np.eye(steps), np.zeros((steps, steps))
+    rows, most = [], []
+    for sign, limit, edge in ((1, forecast.max_soc, 1), (-1, forecast.min_soc, 0)):
+        rows += [
+            *np.c_[sign * moves, -eye, none],
+            *np.c_[sign * moves, none, none],
+            *np.c_[sign * eye, none, -eye],
+        ]
+        most += [*sign * (limit - soc), *[sign * (edge - soc)] * steps, *grid_kw - sign * net_kw]
+    bounds = [*zip(-forecast.max_discharge_kw, forecast.max_charge_kw, strict=True), *[(0, None)] * 2 * steps]
+    least = []
+    for cost in (np.r_[np.zeros(2 * steps), np.ones(steps)], *np.c_[none, eye, none]):
+        least.append(linprog(cost, rows, most, bounds=bounds).fun)
+        rows, most = [*rows, cost], [*most, least[-1] + 1e-5]
+    return least
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_shortfall_is_that_of_a_linear_program(seed):
+    rng, grid_kw = np.random.default_rng(seed), 3.0
     floors, ceilings = np.sort(rng.uniform(-0.2, 1.2, (2, 6)), axis=0).clip([[0], [0.1]], [[0.9], [1]])
     (charge_kw, discharge_kw), soc = rng.choice([0.0, 1.0, 4.0], (2, 6)), rng.uniform(0.1, 0.9)
-    limits = {
-        "min_soc": floors,
-        "max_soc": ceilings,
-        "max_charge_kw": charge_kw,
-        "max_discharge_kw": discharge_kw,
-    }
-    plan = iv.Controller(ideal_site(), end=iv.EndValue(0.2)).step(
-        hourly(rng.uniform(0, 0.4, 6), **limits), soc=soc
+    forecast = hourly(
+        rng.uniform(0, 0.4, 6),
+        min_soc=floors,
+        max_soc=ceilings,
+        max_charge_kw=charge_kw,
+        max_discharge_kw=discharge_kw,
+        **{("load_kw", "pv_kw")[seed % 2]: rng.uniform(0, 5.5, 6)},
     )
-    missed = np.abs(plan.soc[1:] - plan.soc[1:].clip(floors, ceilings))
+    site = ideal_site(import_limit_kw=grid_kw, export_limit_kw=grid_kw, pv_curtailable=False, pv_bus="ac")
+    plan = iv.Controller(site, end=iv.EndValue(0.2)).step(forecast, soc=soc)
     assert plan.ok or plan.status is iv.Status.FALLBACK_SHORTFALL
-    assert missed == approx(_least_misses(soc, floors, ceilings, charge_kw, discharge_kw), abs=1e-3)
+    over_kwh = np.maximum(plan.import_kw + plan.export_kw - grid_kw, 0).sum()
+    missed = np.abs(plan.soc[1:] - plan.soc[1:].clip(floors, ceilings))
+    least_kwh, *least_missed = _least_misses(soc, forecast, grid_kw)
+    assert over_kwh == approx(least_kwh, abs=2e-3)
+    if least_kwh < 1e-6:  # Otherwise the same overload, in other steps, may miss less of the SOC.
+        assert missed == approx(least_missed, abs=2e-3)
 
 
 def test_a_ceiling_that_slides_into_the_last_step_does_not_stop_the_loop():

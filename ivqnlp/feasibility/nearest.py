@@ -1,0 +1,96 @@
+"""The limits by step that are nearest to those asked for, and that a battery can keep."""
+
+from ivqnlp._support.arrays import Floats
+from ivqnlp._support.jit import hot_kernel, inline, inner
+from ivqnlp._support.lanes import clip
+from ivqnlp.feasibility.reach import missed_power
+from ivqnlp.model.series import DRAIN_KW, MAX_SOC, MIN_SOC
+from ivqnlp.physics.scaled_site import ScaledSite
+from ivqnlp.program import index as ix
+from ivqnlp.program.index import Stages
+from ivqnlp.program.moves import CHARGE, DISCHARGE, POWER, furthest
+from ivqnlp.program.ranges import battery_power_range
+from ivqnlp.program.tolerances import CERTAIN
+
+_ROOM = 1e-4  # A lowered floor asks for this share less than each move.
+_BISECTIONS = 24
+
+
+@hot_kernel
+def nearest_reachable(scaled: ScaledSite, stages: Stages, series: Floats) -> None:
+    """Write into a forecast's table the nearest floors, ceilings and drain that can be met without shedding.
+
+    The fullest path is the fullest at every step, so it meets all the lowered floors at once. This changes
+    the stages.
+    """
+    for direction in (DISCHARGE, CHARGE):
+        _give_way_to_later_needs(scaled, stages, direction)
+    emptiest = fullest = stages.start_soc
+    for k in range(series.shape[1]):
+        least, most = battery_power_range(scaled, stages, k, False)
+        floor, ceiling, drain = stages.lower[ix.SOC, k], stages.upper[ix.SOC, k], stages.given[ix.DRAIN, k]
+        if least > 0.0:
+            lacking = missed_power(scaled, stages, k, fullest, DISCHARGE, least)[0]
+            if lacking > CERTAIN:
+                lacking = min(lacking + _ROOM * least, least)
+                series[DRAIN_KW, k] = max(drain - lacking, 0.0) * scaled.power_kw
+                least, most = least - lacking, most - min(lacking, drain)
+        if most < 0.0:
+            most += max(missed_power(scaled, stages, k, emptiest, CHARGE, most)[0], 0.0)
+
+        highest = furthest(scaled, stages, k, fullest, CHARGE, least, ceiling)[0]
+        lowest = furthest(scaled, stages, k, emptiest, DISCHARGE, most, floor)[0]
+        # Exactly the furthest move would leave a solver no choice.
+        high = highest - (0.0 if highest == ceiling else _ROOM * max(highest - fullest, 0.0))
+        low = lowest + (0.0 if lowest == floor else _ROOM * max(emptiest - lowest, 0.0))
+        # A limit out of reach has also drawn the other path to where it cannot get.
+        if high < floor:
+            floor, low = high - CERTAIN, min(low, highest)
+        if low > ceiling:
+            ceiling, high = low + CERTAIN, max(high, lowest)
+        series[MIN_SOC, k], series[MAX_SOC, k] = floor, ceiling
+        emptiest, fullest = clip(low, floor, ceiling), clip(high, floor, ceiling)
+
+
+@inner
+def _give_way_to_later_needs(scaled: ScaledSite, stages: Stages, direction: float) -> None:
+    """Lift ceilings for a later discharge that the grid or a drain needs, or lower floors for a charge."""
+    emptiest, fullest = scaled.min_resting_soc, scaled.max_soc
+    worst, best = (emptiest, fullest) if direction == DISCHARGE else (fullest, emptiest)
+    limits = stages.upper if direction == DISCHARGE else stages.lower
+    steps, first, needed = limits.shape[1], 0, worst
+    while first < steps and direction * (limits[ix.SOC, first] - best) >= 0.0:
+        first += 1
+    for k in range(steps - 1, first, -1):
+        needed = _needed_start(scaled, stages, k, direction, worst, best, needed)
+        if needed != worst and direction * (needed - limits[ix.SOC, k - 1]) > 0.0:
+            limits[ix.SOC, k - 1] = needed
+
+
+@inner
+def _needed_start(
+    scaled: ScaledSite, stages: Stages, k: int, direction: float, worst: float, best: float, goal: float
+) -> float:
+    """The SOC nearest to `worst` from which step k serves the site and ends no worse than `goal`."""
+    least, most = battery_power_range(scaled, stages, k, False)
+    power = least if direction == DISCHARGE else most
+    if direction * power > 0.0:  # What no start can serve is no reason to ease a limit.
+        power -= direction * missed_power(scaled, stages, k, best, direction, power)[0]
+    power -= direction * CERTAIN
+    if _serves(scaled, stages, k, worst, direction, power, goal):
+        return worst
+    for _ in range(_BISECTIONS):
+        middle = 0.5 * (best + worst)
+        best, worst = (
+            (middle, worst) if _serves(scaled, stages, k, middle, direction, power, goal) else (best, middle)
+        )
+    return best
+
+
+@inline
+def _serves(
+    scaled: ScaledSite, stages: Stages, k: int, start: float, direction: float, power: float, goal: float
+) -> bool:
+    if direction * power > 0.0:
+        return furthest(scaled, stages, k, start, direction, power, goal)[1] == POWER
+    return direction * (furthest(scaled, stages, k, start, -direction, power, goal)[0] - goal) >= 0.0
