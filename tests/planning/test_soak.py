@@ -48,6 +48,7 @@ def test_the_soak_sees_a_controller_that_grows(leaks, monkeypatch):
         )
     monkeypatch.setattr("bench.soak_loop.COUNT_EVERY", 100)
     monkeypatch.setattr("bench.soak.COUNT_EVERY", 100)
+    monkeypatch.setattr("bench.soak._MOST_BLOCKS_A_STEP", 5)  # Python's caches still fill in so short a run.
     result, totals = run_site(0, Habits(300)), Totals()
     totals.add(0, result._replace(blocks=result.blocks[1:]), 100.0)
     assert totals.report() == ["flat memory"] * leaks
