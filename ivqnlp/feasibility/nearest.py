@@ -3,28 +3,29 @@
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, inline, inner
 from ivqnlp._support.lanes import clip
-from ivqnlp.feasibility.reach import missed_power
+from ivqnlp.feasibility.reach import missed_power, widest_range
 from ivqnlp.model.series import DRAIN_KW, MAX_SOC, MIN_SOC
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 from ivqnlp.program.moves import CHARGE, DISCHARGE, POWER, furthest
-from ivqnlp.program.ranges import battery_power_range
+from ivqnlp.program.ranges import battery_power_range, terminal_range
 from ivqnlp.program.tolerances import CERTAIN
 
 _ROOM = 1e-4  # A lowered floor asks for this share less than each move.
+_SPARE = 3 * _ROOM  # A later need is taken this share higher, so that it is still met after that.
 _BISECTIONS = 24
 
 
 @hot_kernel
-def nearest_reachable(scaled: ScaledSite, stages: Stages, series: Floats) -> None:
+def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series: Floats) -> None:
     """Write into a forecast's table the nearest floors, ceilings and drain that can be met without shedding.
 
     The fullest path is the fullest at every step, so it meets all the lowered floors at once. This changes
     the stages.
     """
     for direction in (DISCHARGE, CHARGE):
-        _give_way_to_later_needs(scaled, stages, direction)
+        _give_way_to_later_needs(scaled, stages, asleep, direction)
     emptiest = fullest = stages.start_soc
     for k in range(series.shape[1]):
         least, most = battery_power_range(scaled, stages, k, False)
@@ -53,7 +54,7 @@ def nearest_reachable(scaled: ScaledSite, stages: Stages, series: Floats) -> Non
 
 
 @inner
-def _give_way_to_later_needs(scaled: ScaledSite, stages: Stages, direction: float) -> None:
+def _give_way_to_later_needs(scaled: ScaledSite, stages: Stages, asleep: Stages, direction: float) -> None:
     """Lift ceilings for a later discharge that the grid or a drain needs, or lower floors for a charge."""
     emptiest, fullest = scaled.min_resting_soc, scaled.max_soc
     worst, best = (emptiest, fullest) if direction == DISCHARGE else (fullest, emptiest)
@@ -62,21 +63,37 @@ def _give_way_to_later_needs(scaled: ScaledSite, stages: Stages, direction: floa
     while first < steps and direction * (limits[ix.SOC, first] - best) >= 0.0:
         first += 1
     for k in range(steps - 1, first, -1):
-        needed = _needed_start(scaled, stages, k, direction, worst, best, needed)
+        power = _needed_power(scaled, stages, asleep, k, direction, best)
+        needed = _needed_start(scaled, stages, k, direction, power, worst, best, needed)
         if needed != worst and direction * (needed - limits[ix.SOC, k - 1]) > 0.0:
             limits[ix.SOC, k - 1] = needed
 
 
 @inner
-def _needed_start(
-    scaled: ScaledSite, stages: Stages, k: int, direction: float, worst: float, best: float, goal: float
+def _needed_power(
+    scaled: ScaledSite, stages: Stages, asleep: Stages, k: int, direction: float, best: float
 ) -> float:
-    """The SOC nearest to `worst` from which step k serves the site and ends no worse than `goal`."""
-    least, most = battery_power_range(scaled, stages, k, False)
-    power = least if direction == DISCHARGE else most
-    if direction * power > 0.0:  # What no start can serve is no reason to ease a limit.
-        power -= direction * missed_power(scaled, stages, k, best, direction, power)[0]
-    power -= direction * CERTAIN
+    """The least power in `direction` that the site allows, as far as the `best` start can give it."""
+    least, most, _ = widest_range(scaled, stages, asleep, k)
+    lowest, highest = terminal_range(stages, k)
+    power = clip(least if direction == DISCHARGE else most, lowest, highest)
+    power += direction * _SPARE * abs(power)
+    lacking = missed_power(scaled, stages, k, best, direction, power)[0] if direction * power > 0.0 else 0.0
+    return power - direction * (lacking + CERTAIN) if lacking > 0.0 else power
+
+
+@inner
+def _needed_start(
+    scaled: ScaledSite,
+    stages: Stages,
+    k: int,
+    direction: float,
+    power: float,
+    worst: float,
+    best: float,
+    goal: float,
+) -> float:
+    """The SOC nearest to `worst` from which step k holds `power` and ends no worse than `goal`."""
     if _serves(scaled, stages, k, worst, direction, power, goal):
         return worst
     for _ in range(_BISECTIONS):

@@ -50,6 +50,17 @@ def _site_range(scaled: ScaledSite, stages: Stages, k: int) -> tuple[float, floa
 
 
 @inner
+def widest_range(scaled: ScaledSite, stages: Stages, asleep: Stages, k: int) -> tuple[float, float, float]:
+    """`_site_range`, with the converter on or, if the site can do without it, off."""
+    least, most, lacking_ac = _site_range(scaled, stages, k)
+    if scaled.rules.can_sleep:
+        least_off, most_off, lacking_off = _site_range(scaled, asleep, k)
+        if abs(lacking_off) <= CERTAIN:
+            return min(least, least_off), max(most, most_off), 0.0
+    return least, most, lacking_ac
+
+
+@inner
 def missed_power(
     scaled: ScaledSite, stages: Stages, k: int, s: float, direction: float, needed: float
 ) -> tuple[float, int]:
@@ -73,12 +84,8 @@ def first_obstacle(scaled: ScaledSite, stages: Stages, asleep: Stages) -> Obstac
     lower, upper, found = stages.lower, stages.upper, NO_OBSTACLE
     emptiest = fullest = stages.start_soc
     for k in range(lower.shape[1]):
-        least, most, lacking_ac = _site_range(scaled, stages, k)
+        least, most, lacking_ac = widest_range(scaled, stages, asleep, k)
         lowest, highest = terminal_range(stages, k)
-        if scaled.rules.can_sleep:
-            least_off, most_off, lacking_off = _site_range(scaled, asleep, k)
-            if abs(lacking_off) <= CERTAIN:
-                least, most, lacking_ac = min(least, least_off), max(most, most_off), 0.0
         cause = POWER if stages.given[ix.MODE, k] == ix.OFF else CONVERTER_RATING
         found = _with_miss(
             found, stages, k, cause, DISCHARGE if lacking_ac > 0.0 else CHARGE, abs(lacking_ac)

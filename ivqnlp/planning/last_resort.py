@@ -10,7 +10,7 @@ from ivqnlp.model.series import BUY_PRICE, DEFAULTS, MAX_SOC, MIN_SOC, SELL_PRIC
 from ivqnlp.physics.links.terms import INTERVAL_H, PRICE_PER_KW, Links
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.planning.engine import Engine, is_exhausted
-from ivqnlp.planning.local import Outcome, point_on_path
+from ivqnlp.planning.local import Outcome, point_on_path, stages_asleep
 from ivqnlp.planning.strategy import best_outcome
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs as out
@@ -37,7 +37,7 @@ def eased(program: Program) -> Program:
     for row in range(len(program.series), len(DEFAULTS)):
         series[row] = DEFAULTS[row]
     soft_floors = series[MIN_SOC].copy()
-    nearest_reachable(scaled, renewed(program).stages, series)
+    nearest_reachable(scaled, renewed(program).stages, stages_asleep(program), series)
     trading = max(np.abs(series[BUY_PRICE : SELL_PRICE + 1]).max(), rules.wear_price)
     dearest = max(trading, rules.demand_price) or 1.0
     lowest, highest = min(scaled.min_soc, series[MIN_SOC].min()), max(scaled.max_soc, series[MAX_SOC].max())

@@ -113,6 +113,12 @@ def stages_in_mode(program: Program, mode: int) -> Stages:
 
 
 @portable
+def stages_asleep(program: Program) -> Stages:
+    """The program's stages with the converter off, if it can be."""
+    return stages_in_mode(program, ix.OFF) if program.scaled.rules.can_sleep else program.stages
+
+
+@portable
 def least_power_choices(program: Program) -> tuple[Stages, Stages, Stages]:
     """The stages in each mode of a converter that has a least power, in the order that the grid takes."""
     inverting, rectifying = stages_in_mode(program, ix.INVERTING), stages_in_mode(program, ix.RECTIFYING)
@@ -122,8 +128,7 @@ def least_power_choices(program: Program) -> tuple[Stages, Stages, Stages]:
 @portable
 def find_obstacle(program: Program) -> tuple[Obstacle, bool]:
     """The first step that reachability shows to fail, if any, and whether that proves there is no plan."""
-    scaled, stages = program.scaled, program.stages
-    asleep = stages_in_mode(program, ix.OFF) if scaled.rules.can_sleep else stages
+    scaled, stages, asleep = program.scaled, program.stages, stages_asleep(program)
     obstacle = first_obstacle(scaled, stages, asleep)
     if obstacle.step < 0 or scaled.holds_power or scaled.is_bucket:
         return obstacle, obstacle.step >= 0

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 import ivqnlp as iv
 from ivqnlp.planning import engine
 from tests.homes import car, home
-from tests.sites import SOLVERS, flat_cell, hourly, ideal_site
+from tests.sites import SOLVERS, flat_cell, hourly, ideal_site, leaf_site
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
 every_model = pytest.mark.parametrize("model", ["ivq", "pe"])
@@ -144,6 +144,34 @@ def test_a_ceiling_gives_way_to_a_later_limit_of_the_grid():
     plan = iv.Controller(ideal_site(import_limit_kw=1), end=iv.EndValue(0.1)).step(forecast, soc=0.6)
     assert (plan.soc, plan.import_kw[1]) == (approx([0.6, 0.4, 0], abs=1e-3), approx(1, abs=1e-3))
     assert "above max_soc after 1 step(s), at worst by 2 kWh" in plan.notes[-1]
+
+
+@every_model
+@pytest.mark.parametrize("min_soc", [0.0, 0.1])
+def test_a_ceiling_gives_way_to_the_whole_of_a_later_drain(model, min_soc):
+    site = leaf_site({"min_soc": min_soc})
+    for drain_kw in ([0, 5, 0], [0, 12, 0], [0, 6, 6]):
+        forecast = hourly([0.2] * 3, max_soc=[0.2, 1, 1], drain_kw=drain_kw, max_charge_kw=0)
+        plan = iv.Controller(site, end=iv.EndValue(0.1), model=model).step(forecast, soc=0.8)
+        assert plan.status is iv.Status.FALLBACK_SHORTFALL
+        assert "cannot give" not in " ".join(plan.notes)
+        assert plan.soc[-1] < min_soc + 0.1
+
+
+def test_a_ceiling_does_not_give_way_to_load_that_may_be_shed():
+    forecast = hourly([0.2] * 3, max_soc=[0.2, 1, 1], load_kw=[0, 5, 0], min_soc=[0, 0, 0.9])
+    controller = iv.Controller(ideal_site(import_limit_kw=1, unserved_price=0.5), end=iv.EndValue(0.1))
+    plan = controller.step(forecast, soc=0.6)
+    assert (plan.status, plan.soc[1]) == (iv.Status.FALLBACK_SHORTFALL, approx(0.2, abs=1e-3))
+
+
+def test_a_ceiling_does_not_give_way_to_a_standby_draw_that_sleep_avoids():
+    site = leaf_site({"min_soc": 0.1}, import_limit_kw=0)
+    site = dataclasses.replace(site, converter=dataclasses.replace(site.converter, sleep_kw=0.0))
+    limits = {"max_soc": [1, 0.12] + [1] * 10, "max_discharge_kw": [1] + [30] * 11}
+    forecast = hourly([0.1] * 11 + [0.5], load_kw=[2] + [0] * 11, **limits)
+    plan = iv.Controller(site, end=iv.EndValue(0.1)).step(forecast, soc=0.5)
+    assert (plan.status, plan.soc[2] < 0.1201) == (iv.Status.FALLBACK_SHORTFALL, True)
 
 
 def test_a_fallback_says_that_it_stays_outside_the_batterys_range():
