@@ -36,7 +36,7 @@ def grid_cost(stages: Stages, k: int, net_import: float) -> float:
 
 
 @inline
-def _converter_at(scaled: ScaledSite, dc: float) -> float:
+def converter_at(scaled: ScaledSite, dc: float) -> float:
     return scaled.idle if dc == 0.0 else ac_power_for(scaled.loss, dc)
 
 
@@ -44,8 +44,8 @@ def _converter_at(scaled: ScaledSite, dc: float) -> float:
 def dispatch(scaled: ScaledSite, stages: Stages, k: int, power: float) -> Dispatch:
     """The cheapest curtailment, shedding and grid exchange around a power at the battery's terminals."""
     dc, on_dc = power + stages.given[ix.DC_SOURCE, k], most_curtailed(scaled, stages, k, True).dc
-    uncurtailed = _converter_at(scaled, dc)
-    least_ac = _converter_at(scaled, dc - on_dc) if on_dc > 0.0 else uncurtailed
+    uncurtailed = converter_at(scaled, dc)
+    least_ac = converter_at(scaled, dc - on_dc) if on_dc > 0.0 else uncurtailed
     return dispatch_between(scaled, stages, k, power, least_ac, uncurtailed)
 
 

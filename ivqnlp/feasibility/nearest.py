@@ -3,17 +3,17 @@
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import hot_kernel, inline, inner
 from ivqnlp._support.lanes import clip
+from ivqnlp.feasibility.dispatch import converter_at
 from ivqnlp.feasibility.reach import missed_power, widest_range
-from ivqnlp.model.series import DRAIN_KW, MAX_SOC, MIN_SOC
+from ivqnlp.model.series import DRAIN_KW, LOAD_KW, MAX_SOC, MIN_SOC
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 from ivqnlp.program.moves import CHARGE, DISCHARGE, POWER, furthest
-from ivqnlp.program.ranges import battery_power_range, terminal_range
-from ivqnlp.program.tolerances import CERTAIN
+from ivqnlp.program.ranges import battery_power_range, converter_range, most_curtailed, terminal_range
+from ivqnlp.program.tolerances import ACCEPTED_VIOLATION, CERTAIN
 
 _ROOM = 1e-4  # A lowered floor asks for this share less than each move.
-_SPARE = 3 * _ROOM  # A later need is taken this share higher, so that it is still met after that.
 _BISECTIONS = 24
 
 
@@ -21,8 +21,8 @@ _BISECTIONS = 24
 def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series: Floats) -> None:
     """Write into a forecast's table the nearest floors, ceilings and drain that can be met without shedding.
 
-    The fullest path is the fullest at every step, so it meets all the lowered floors at once. This changes
-    the stages.
+    Negative load cannot be shed, so what has nowhere to go is taken out. The fullest path is the fullest at
+    every step, so it meets all the lowered floors at once. This changes the stages.
     """
     for direction in (DISCHARGE, CHARGE):
         _give_way_to_later_needs(scaled, stages, asleep, direction)
@@ -30,14 +30,19 @@ def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series
     for k in range(series.shape[1]):
         least, most = battery_power_range(scaled, stages, k, False)
         floor, ceiling, drain = stages.lower[ix.SOC, k], stages.upper[ix.SOC, k], stages.given[ix.DRAIN, k]
+        cut = 0.0
         if least > 0.0:
             lacking = missed_power(scaled, stages, k, fullest, DISCHARGE, least)[0]
             if lacking > CERTAIN:
                 lacking = min(lacking + _ROOM * least, least)
-                series[DRAIN_KW, k] = max(drain - lacking, 0.0) * scaled.power_kw
-                least, most = least - lacking, most - min(lacking, drain)
+                cut = min(lacking, drain)
+                series[DRAIN_KW, k] = (drain - cut) * scaled.power_kw
+                least, most = least - lacking, most - cut
         if most < 0.0:
             most += max(missed_power(scaled, stages, k, emptiest, CHARGE, most)[0], 0.0)
+        if series[LOAD_KW, k] < 0.0:
+            surplus_kw = _surplus(scaled, stages, k, most + cut) * scaled.power_kw
+            series[LOAD_KW, k] = min(series[LOAD_KW, k] + surplus_kw, 0.0)
 
         highest = furthest(scaled, stages, k, fullest, CHARGE, least, ceiling)[0]
         lowest = furthest(scaled, stages, k, emptiest, DISCHARGE, most, floor)[0]
@@ -51,6 +56,15 @@ def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series
             ceiling, high = low + CERTAIN, max(high, lowest)
         series[MIN_SOC, k], series[MAX_SOC, k] = floor, ceiling
         emptiest, fullest = clip(low, floor, ceiling), clip(high, floor, ceiling)
+
+
+@inner
+def _surplus(scaled: ScaledSite, stages: Stages, k: int, power: float) -> float:
+    """What the AC bus has too much with that power at the terminals, and a little more to leave room."""
+    dc = power + stages.given[ix.DC_SOURCE, k] - most_curtailed(scaled, stages, k, False).dc
+    ac = max(converter_at(scaled, dc), stages.lower[ix.CONVERTER, k])
+    surplus = ac - converter_range(scaled, stages, k, False)[1]
+    return surplus + 0.5 * _ROOM * abs(power) + CERTAIN if surplus > CERTAIN else 0.0
 
 
 @inner
@@ -74,11 +88,13 @@ def _needed_power(
     scaled: ScaledSite, stages: Stages, asleep: Stages, k: int, direction: float, best: float
 ) -> float:
     """The least power in `direction` that the site allows, as far as the `best` start can give it."""
-    least, most, _ = widest_range(scaled, stages, asleep, k)
+    least, most, _ = widest_range(scaled, stages, asleep, k, False)
     lowest, highest = terminal_range(stages, k)
     power = clip(least if direction == DISCHARGE else most, lowest, highest)
-    power += direction * _SPARE * abs(power)
-    lacking = missed_power(scaled, stages, k, best, direction, power)[0] if direction * power > 0.0 else 0.0
+    if direction * power <= 0.0:
+        return power * (1.0 - 2.0 * _ROOM)  # The path that follows leaves room in such a move.
+    power += direction * ACCEPTED_VIOLATION
+    lacking = missed_power(scaled, stages, k, best, direction, power)[0]
     return power - direction * (lacking + CERTAIN) if lacking > 0.0 else power
 
 

@@ -39,22 +39,24 @@ def _with_miss(
 
 
 @inner
-def _site_range(scaled: ScaledSite, stages: Stages, k: int) -> tuple[float, float, float]:
+def _site_range(scaled: ScaledSite, stages: Stages, k: int, shedding: bool) -> tuple[float, float, float]:
     """The site's range of terminal power, and the AC power that the converter lacks to serve the AC bus."""
-    least_ac, most_ac = converter_range(scaled, stages, k, True)
+    least_ac, most_ac = converter_range(scaled, stages, k, shedding)
     lacking = max(least_ac - stages.upper[ix.CONVERTER, k], 0.0) - max(
         stages.lower[ix.CONVERTER, k] - most_ac, 0.0
     )
-    least, most = site_power_range(scaled, stages, k, True)
+    least, most = site_power_range(scaled, stages, k, shedding)
     return least, most, lacking
 
 
 @inner
-def widest_range(scaled: ScaledSite, stages: Stages, asleep: Stages, k: int) -> tuple[float, float, float]:
+def widest_range(
+    scaled: ScaledSite, stages: Stages, asleep: Stages, k: int, shedding: bool
+) -> tuple[float, float, float]:
     """`_site_range`, with the converter on or, if the site can do without it, off."""
-    least, most, lacking_ac = _site_range(scaled, stages, k)
+    least, most, lacking_ac = _site_range(scaled, stages, k, shedding)
     if scaled.rules.can_sleep:
-        least_off, most_off, lacking_off = _site_range(scaled, asleep, k)
+        least_off, most_off, lacking_off = _site_range(scaled, asleep, k, shedding)
         if abs(lacking_off) <= CERTAIN:
             return min(least, least_off), max(most, most_off), 0.0
     return least, most, lacking_ac
@@ -84,7 +86,7 @@ def first_obstacle(scaled: ScaledSite, stages: Stages, asleep: Stages) -> Obstac
     lower, upper, found = stages.lower, stages.upper, NO_OBSTACLE
     emptiest = fullest = stages.start_soc
     for k in range(lower.shape[1]):
-        least, most, lacking_ac = widest_range(scaled, stages, asleep, k)
+        least, most, lacking_ac = widest_range(scaled, stages, asleep, k, True)
         lowest, highest = terminal_range(stages, k)
         cause = POWER if stages.given[ix.MODE, k] == ix.OFF else CONVERTER_RATING
         found = _with_miss(

@@ -158,11 +158,37 @@ def test_a_ceiling_gives_way_to_the_whole_of_a_later_drain(model, min_soc):
         assert plan.soc[-1] < min_soc + 0.1
 
 
-def test_a_ceiling_does_not_give_way_to_load_that_may_be_shed():
-    forecast = hourly([0.2] * 3, max_soc=[0.2, 1, 1], load_kw=[0, 5, 0], min_soc=[0, 0, 0.9])
+def test_a_ceiling_gives_way_before_load_is_shed_or_a_drain_is_cut():
+    forecast = hourly(
+        [0.2] * 3,
+        max_soc=[0.1, 1, 1],
+        load_kw=[0, 3, 0],
+        drain_kw=[0, 0, 3],
+        max_charge_kw=0,
+        min_soc=[0, 0, 0.9],
+    )
     controller = iv.Controller(ideal_site(import_limit_kw=1, unserved_price=0.5), end=iv.EndValue(0.1))
     plan = controller.step(forecast, soc=0.6)
-    assert (plan.status, plan.soc[1]) == (iv.Status.FALLBACK_SHORTFALL, approx(0.2, abs=1e-3))
+    assert (plan.status, plan.soc) == (iv.Status.FALLBACK_SHORTFALL, approx([0.6, 0.5, 0.3, 0], abs=1e-3))
+    assert not any(word in " ".join(plan.notes[1:]) for word in ("cannot give", "is shed"))
+
+
+def test_a_ceiling_that_is_just_enough_for_a_drain_is_kept():
+    limits = {"max_soc": [0.4, 1, 1], "min_soc": [0, 0, 0.9], "max_charge_kw": 0}
+    plan = iv.Controller(ideal_site()).step(hourly([0.2] * 3, drain_kw=[0, 4, 0], **limits), soc=0.6)
+    assert plan.status is iv.Status.FALLBACK_SHORTFALL
+    assert not any(word in " ".join(plan.notes[1:]) for word in ("cannot give", "above max_soc"))
+
+
+@every_solver
+def test_negative_load_that_has_nowhere_to_go_is_exported_and_named(solver):
+    forecast = hourly([0.2] * 3, load_kw=[0, -3, 0], max_charge_kw=2)
+    plan = iv.Controller(ideal_site(export_limit_kw=0), end=iv.EndSoc(0.8), solver=solver).step(
+        forecast, soc=0.2
+    )
+    assert (plan.status, plan.battery_kw) == (iv.Status.FALLBACK_SHORTFALL, approx([-2] * 3, abs=1e-3))
+    assert plan.export_kw == approx([0, 1, 0], abs=1e-3)
+    assert "Step 1 is 1 kW over export_limit_kw." in plan.notes
 
 
 def test_a_ceiling_does_not_give_way_to_a_standby_draw_that_sleep_avoids():
@@ -178,6 +204,35 @@ def test_a_fallback_says_that_it_stays_outside_the_batterys_range():
     site = ideal_site(battery={"min_soc": 0.3}, import_limit_kw=1)
     plan = iv.Controller(site).step(hourly([0.2] * 2, load_kw=2), soc=0.1)
     assert "The start is below the battery's min_soc, and so is the plan after 2 step(s)." in plan.notes
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_mix_of_limits_on_a_real_cell_has_a_least_shortfall(seed):
+    rng = np.random.default_rng(seed)
+    site = leaf_site(
+        {
+            "min_soc": rng.choice([0, 0.2]),
+            "max_soc": rng.choice([0.8, 1]),
+            "self_discharge_per_day": rng.choice([0, 0.05]),
+        },
+        import_limit_kw=rng.choice([0, 2]),
+        export_limit_kw=rng.choice([0, 2]),
+        pv_bus=("ac", "dc")[seed % 2],
+        pv_curtailable=seed % 3 == 0,
+        ramp_kw_per_min=None if seed % 5 else 0.1,
+    )
+    values = {
+        "min_soc": [0, 0.25],
+        "max_soc": [0.3, 1, 1],
+        "load_kw": [-30, -4, 0, 12],
+        "pv_kw": [0, 0, 9],
+        "max_charge_kw": [0, 3, 30],
+        "drain_kw": [0, 0, 9],
+    }
+    for soc in rng.uniform(0.02, 0.98, 10):
+        forecast = hourly([0.2] * 4, **{name: rng.choice(each, 4) for name, each in values.items()})
+        plan = iv.Controller(site, end=iv.EndSoc(0.7)).step(forecast, soc=soc)
+        assert plan.ok or plan.status is iv.Status.FALLBACK_SHORTFALL
 
 
 def _least_misses(soc, forecast, grid_kw):
@@ -211,7 +266,7 @@ def test_the_shortfall_is_that_of_a_linear_program(seed):
         max_soc=ceilings,
         max_charge_kw=charge_kw,
         max_discharge_kw=discharge_kw,
-        **{("load_kw", "pv_kw")[seed % 2]: rng.uniform(0, 5.5, 6)},
+        **{("load_kw", "pv_kw", "load_kw")[seed % 3]: (1, 1, -1)[seed % 3] * rng.uniform(0, 5.5, 6)},
     )
     site = ideal_site(import_limit_kw=grid_kw, export_limit_kw=grid_kw, pv_curtailable=False, pv_bus="ac")
     plan = iv.Controller(site, end=iv.EndValue(0.2)).step(forecast, soc=soc)
