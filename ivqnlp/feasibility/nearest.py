@@ -5,12 +5,13 @@ from ivqnlp._support.jit import hot_kernel, inline, inner
 from ivqnlp._support.lanes import clip
 from ivqnlp.feasibility.dispatch import converter_at
 from ivqnlp.feasibility.reach import missed_power, widest_range
-from ivqnlp.model.series import DRAIN_KW, LOAD_KW, MAX_SOC, MIN_SOC
+from ivqnlp.model.series import DRAIN_KW, EXPORT_LIMIT_KW, LOAD_KW, MAX_SOC, MIN_SOC, PV_KW
+from ivqnlp.physics.buses import pv_by_bus
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages
 from ivqnlp.program.moves import CHARGE, DISCHARGE, POWER, furthest
-from ivqnlp.program.ranges import battery_power_range, converter_range, most_curtailed, terminal_range
+from ivqnlp.program.ranges import battery_power_range, net_import_range, terminal_range
 from ivqnlp.program.tolerances import ACCEPTED_VIOLATION, CERTAIN
 
 _ROOM = 1e-4  # A lowered floor asks for this share less than each move.
@@ -21,8 +22,8 @@ _BISECTIONS = 24
 def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series: Floats) -> None:
     """Write into a forecast's table the nearest floors, ceilings and drain that can be met without shedding.
 
-    Negative load cannot be shed, so what has nowhere to go is taken out. The fullest path is the fullest at
-    every step, so it meets all the lowered floors at once. This changes the stages.
+    Negative load cannot be shed, so it raises the export limit where it must. The fullest path is the fullest
+    at every step, so it meets all the lowered floors at once. This changes the stages.
     """
     for direction in (DISCHARGE, CHARGE):
         _give_way_to_later_needs(scaled, stages, asleep, direction)
@@ -41,8 +42,9 @@ def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series
         if most < 0.0:
             most += max(missed_power(scaled, stages, k, emptiest, CHARGE, most)[0], 0.0)
         if series[LOAD_KW, k] < 0.0:
-            surplus_kw = _surplus(scaled, stages, k, most + cut) * scaled.power_kw
-            series[LOAD_KW, k] = min(series[LOAD_KW, k] + surplus_kw, 0.0)
+            surplus = _surplus(scaled, stages, k, most + cut, series[PV_KW, k])
+            if surplus > CERTAIN:
+                series[EXPORT_LIMIT_KW, k] += surplus * scaled.power_kw - _ROOM * series[LOAD_KW, k]
 
         highest = furthest(scaled, stages, k, fullest, CHARGE, least, ceiling)[0]
         lowest = furthest(scaled, stages, k, emptiest, DISCHARGE, most, floor)[0]
@@ -59,12 +61,13 @@ def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series
 
 
 @inner
-def _surplus(scaled: ScaledSite, stages: Stages, k: int, power: float) -> float:
-    """What the AC bus has too much with that power at the terminals, and a little more to leave room."""
-    dc = power + stages.given[ix.DC_SOURCE, k] - most_curtailed(scaled, stages, k, False).dc
-    ac = max(converter_at(scaled, dc), stages.lower[ix.CONVERTER, k])
-    surplus = ac - converter_range(scaled, stages, k, False)[1]
-    return surplus + 0.5 * _ROOM * abs(power) + CERTAIN if surplus > CERTAIN else 0.0
+def _surplus(scaled: ScaledSite, stages: Stages, k: int, power: float, pv_kw: float) -> float:
+    """What the AC bus has too much with that terminal power, once all PV is shed."""
+    pv = pv_by_bus(scaled.rules.pv_on_dc, pv_kw / scaled.power_kw)
+    ac = max(
+        converter_at(scaled, power + stages.given[ix.DC_SOURCE, k] - pv.dc), stages.lower[ix.CONVERTER, k]
+    )
+    return ac + net_import_range(stages, k)[0] - stages.given[ix.AC_DEMAND, k] - pv.ac
 
 
 @inner

@@ -78,7 +78,7 @@ def _missed(task: Task, solution: Solution) -> list[str]:
     """A sentence for each limit that a fallback does not keep."""
     program, table, notes = solution.program, solution.table, []
     over = np.zeros((len(Excess._fields), len(task.forecast)))
-    _write_excess(program.scaled.rules, program.stages.given[ix.MODE], program.series, table, over)
+    _write_excess(program.scaled.rules, program.stages.given[ix.MODE], task.program.series, table, over)
     found = [(name, "kW", row) for name, row in zip(Excess._fields, over, strict=True)]
     if program.links is not None:
         broken = review(program.links, course_of(table)).excess

@@ -6,7 +6,7 @@ from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import portable, replaced, zeros
 from ivqnlp.feasibility.nearest import nearest_reachable
 from ivqnlp.feasibility.safe_path import safest_path
-from ivqnlp.model.series import BUY_PRICE, DEFAULTS, LOAD_KW, MAX_SOC, MIN_SOC, SELL_PRICE
+from ivqnlp.model.series import BUY_PRICE, DEFAULTS, EXPORT_LIMIT_KW, MAX_SOC, MIN_SOC, SELL_PRICE
 from ivqnlp.physics.links.terms import INTERVAL_H, PRICE_PER_KW, Links
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.planning.engine import Engine, is_exhausted
@@ -37,6 +37,9 @@ def eased(program: Program) -> Program:
     for row in range(len(program.series), len(DEFAULTS)):
         series[row] = DEFAULTS[row]
     soft_floors = series[MIN_SOC].copy()
+    # The site's export limit becomes one by step, which can be raised.
+    series[EXPORT_LIMIT_KW] = np.minimum(series[EXPORT_LIMIT_KW], rules.export_limit_kw)
+    rules = replaced(rules, "export_limit_kw", np.inf)
     nearest_reachable(scaled, renewed(program).stages, stages_asleep(program), series)
     trading = max(np.abs(series[BUY_PRICE : SELL_PRICE + 1]).max(), rules.wear_price)
     dearest = max(trading, rules.demand_price) or 1.0
@@ -81,11 +84,7 @@ def nearest_outcome(engine: Engine, easier: Program) -> Outcome:
 def as_asked(asked: Program, found: Solution) -> Solution:
     """A solution of the `eased` program, with the flows and the costs that it has at the real site."""
     rules, solved, x = asked.scaled.rules, found.program, found.point.x
-    series = solved.series.copy()
-    # The grid carries the negative load that was taken out.
-    x[ix.IMPORT] = x[ix.IMPORT] + (asked.series[LOAD_KW] - series[LOAD_KW]) / asked.scaled.power_kw
-    series[LOAD_KW] = asked.series[LOAD_KW]
-    shown = new_program(asked.scaled, series, asked.request, asked.links, fastest(), solved.modes)
+    shown = new_program(asked.scaled, solved.series, asked.request, asked.links, fastest(), solved.modes)
     if not rules.unserved_price:  # Nothing sheds at this site, so the grid carries what the solver shed.
         spilled = x[ix.CURTAILED] * (0.0 if rules.pv_curtailable or rules.pv_on_dc else 1.0)
         x[ix.IMPORT] = x[ix.IMPORT] + (x[ix.UNSERVED] - spilled)
