@@ -5,13 +5,13 @@ from ivqnlp._support.jit import hot_kernel, inline, inner
 from ivqnlp._support.lanes import clip
 from ivqnlp.feasibility.dispatch import converter_at
 from ivqnlp.feasibility.reach import missed_power, widest_range
-from ivqnlp.model.series import DRAIN_KW, EXPORT_LIMIT_KW, LOAD_KW, MAX_SOC, MIN_SOC, PV_KW
-from ivqnlp.physics.buses import pv_by_bus
+from ivqnlp.model.series import DRAIN_KW, EXPORT_LIMIT_KW, LOAD_KW, MAX_SOC, MIN_SOC
+from ivqnlp.physics.cell_step import step_between
 from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
-from ivqnlp.program.index import Stages
+from ivqnlp.program.index import Stages, pace_of
 from ivqnlp.program.moves import CHARGE, DISCHARGE, POWER, furthest
-from ivqnlp.program.ranges import battery_power_range, net_import_range, terminal_range
+from ivqnlp.program.ranges import battery_power_range, converter_range, most_curtailed, terminal_range
 from ivqnlp.program.tolerances import ACCEPTED_VIOLATION, CERTAIN
 
 _ROOM = 1e-4  # A lowered floor asks for this share less than each move.
@@ -22,8 +22,8 @@ _BISECTIONS = 24
 def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series: Floats) -> None:
     """Write into a forecast's table the nearest floors, ceilings and drain that can be met without shedding.
 
-    Negative load cannot be shed, so it raises the export limit where it must. The fullest path is the fullest
-    at every step, so it meets all the lowered floors at once. This changes the stages.
+    The fullest path is the fullest at every step, so it meets all the lowered floors at once. This changes
+    the stages.
     """
     for direction in (DISCHARGE, CHARGE):
         _give_way_to_later_needs(scaled, stages, asleep, direction)
@@ -31,20 +31,14 @@ def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series
     for k in range(series.shape[1]):
         least, most = battery_power_range(scaled, stages, k, False)
         floor, ceiling, drain = stages.lower[ix.SOC, k], stages.upper[ix.SOC, k], stages.given[ix.DRAIN, k]
-        cut = 0.0
         if least > 0.0:
             lacking = missed_power(scaled, stages, k, fullest, DISCHARGE, least)[0]
             if lacking > CERTAIN:
                 lacking = min(lacking + _ROOM * least, least)
-                cut = min(lacking, drain)
-                series[DRAIN_KW, k] = (drain - cut) * scaled.power_kw
-                least, most = least - lacking, most - cut
+                series[DRAIN_KW, k] = max(drain - lacking, 0.0) * scaled.power_kw
+                least, most = least - lacking, most - min(lacking, drain)
         if most < 0.0:
             most += max(missed_power(scaled, stages, k, emptiest, CHARGE, most)[0], 0.0)
-        if series[LOAD_KW, k] < 0.0:
-            surplus = _surplus(scaled, stages, k, most + cut, series[PV_KW, k])
-            if surplus > CERTAIN:
-                series[EXPORT_LIMIT_KW, k] += surplus * scaled.power_kw - _ROOM * series[LOAD_KW, k]
 
         highest = furthest(scaled, stages, k, fullest, CHARGE, least, ceiling)[0]
         lowest = furthest(scaled, stages, k, emptiest, DISCHARGE, most, floor)[0]
@@ -60,14 +54,28 @@ def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series
         emptiest, fullest = clip(low, floor, ceiling), clip(high, floor, ceiling)
 
 
-@inner
-def _surplus(scaled: ScaledSite, stages: Stages, k: int, power: float, pv_kw: float) -> float:
-    """What the AC bus has too much with that terminal power, once all PV is shed."""
-    pv = pv_by_bus(scaled.rules.pv_on_dc, pv_kw / scaled.power_kw)
-    ac = max(
-        converter_at(scaled, power + stages.given[ix.DC_SOURCE, k] - pv.dc), stages.lower[ix.CONVERTER, k]
-    )
-    return ac + net_import_range(stages, k)[0] - stages.given[ix.AC_DEMAND, k] - pv.ac
+@hot_kernel
+def raise_export_limits(scaled: ScaledSite, stages: Stages, series: Floats) -> bool:
+    """Make way for negative load, which cannot be shed, where not even the emptiest path can take it.
+
+    Returns whether any limit in the forecast's table was raised.
+    """
+    emptiest, last, is_raised = stages.start_soc, series.shape[1] - 1, False
+    while last >= 0 and series[LOAD_KW, last] >= 0.0:
+        last -= 1
+    for k in range(last + 1):
+        most, floor = battery_power_range(scaled, stages, k, True)[1], stages.lower[ix.SOC, k]
+        if most < 0.0:
+            end = furthest(scaled, stages, k, emptiest, CHARGE, most, stages.upper[ix.SOC, k])[0]
+            most = max(most, step_between(scaled, pace_of(stages, k), emptiest, end)[0])
+        dc = most + stages.given[ix.DC_SOURCE, k] - most_curtailed(scaled, stages, k, True).dc
+        ac = max(converter_at(scaled, dc), stages.lower[ix.CONVERTER, k])
+        surplus = ac - converter_range(scaled, stages, k, True)[1]
+        if surplus > CERTAIN and series[LOAD_KW, k] < 0.0:
+            series[EXPORT_LIMIT_KW, k] += surplus * scaled.power_kw - _ROOM * series[LOAD_KW, k]
+            is_raised = True
+        emptiest = max(furthest(scaled, stages, k, emptiest, DISCHARGE, most, floor)[0], floor)
+    return is_raised
 
 
 @inner

@@ -4,7 +4,7 @@ import numpy as np
 
 from ivqnlp._support.arrays import Floats
 from ivqnlp._support.jit import portable, replaced, zeros
-from ivqnlp.feasibility.nearest import nearest_reachable
+from ivqnlp.feasibility.nearest import nearest_reachable, raise_export_limits
 from ivqnlp.feasibility.safe_path import safest_path
 from ivqnlp.model.series import BUY_PRICE, DEFAULTS, EXPORT_LIMIT_KW, MAX_SOC, MIN_SOC, SELL_PRICE
 from ivqnlp.physics.links.terms import INTERVAL_H, PRICE_PER_KW, Links
@@ -63,7 +63,8 @@ def eased(program: Program) -> Program:
     if scaled.leak_per_h > 0.0:
         request = replaced(request, "leaking_floor", min(scaled.min_resting_soc, start))
     scaled = _widened(replaced(scaled, "rules", rules), min(lowest, start), max(highest, start))
-    return new_program(scaled, series, request, links, fastest(), always_on())
+    easier = new_program(scaled, series, request, links, fastest(), always_on())
+    return renewed(easier) if raise_export_limits(scaled, easier.stages, series) else easier
 
 
 @portable

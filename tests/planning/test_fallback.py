@@ -200,6 +200,14 @@ def test_pv_is_shed_before_negative_load_breaks_the_export_limit(options):
     assert (plan.export_kw[0], plan.curtailed_kw[0]) == approx((0, 3), abs=1e-3)
 
 
+@pytest.mark.parametrize("pv_bus", ["ac", "dc"])
+def test_earlier_pv_is_shed_to_leave_room_for_negative_load(pv_bus):
+    site = ideal_site(export_limit_kw=1, pv_bus=pv_bus, pv_curtailable=False, unserved_price=0.05)
+    forecast = hourly([0.1, 0.5, 0.1, 0.1], load_kw=[0, -4, 0, 0], pv_kw=[5, 3, 0, 0], max_soc=[1, 1, 1, 0.1])
+    plan = iv.Controller(site, end=iv.EndValue(0.1)).step(forecast, soc=0.6)
+    assert (plan.status, plan.export_kw) == (iv.Status.FALLBACK_SHORTFALL, approx([1] * 4, abs=1e-3))
+
+
 def test_a_ceiling_does_not_give_way_to_a_standby_draw_that_sleep_avoids():
     site = leaf_site({"min_soc": 0.1}, import_limit_kw=0)
     site = dataclasses.replace(site, converter=dataclasses.replace(site.converter, sleep_kw=0.0))
