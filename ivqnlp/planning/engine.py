@@ -117,6 +117,12 @@ def looks_first(engine: Engine, program: Program) -> bool:
 
 
 @in_kernels(lambda engine: False)
+def runs_ipopt(engine: Engine) -> bool:
+    """Whether Ipopt was chosen, or has taken over."""
+    return engine.solver == "ipopt"
+
+
+@in_kernels(lambda engine: False)
 def hand_over(engine: Engine) -> bool:
     """Let Ipopt take over from Riccati, if it can."""
     # Where Riccati was only slow, there is most likely a plan, and a bound keeps Ipopt from searching long.

@@ -9,8 +9,8 @@ from ivqnlp.feasibility.safe_path import safest_path
 from ivqnlp.model.series import BUY_PRICE, DEFAULTS, EXPORT_LIMIT_KW, MAX_SOC, MIN_SOC, SELL_PRICE
 from ivqnlp.physics.links.terms import INTERVAL_H, PRICE_PER_KW, Links
 from ivqnlp.physics.scaled_site import ScaledSite
-from ivqnlp.planning.engine import Engine, is_exhausted
-from ivqnlp.planning.local import Outcome, point_on_path, stages_asleep
+from ivqnlp.planning.engine import Engine, is_exhausted, runs_ipopt
+from ivqnlp.planning.local import WARM_SHARE, Outcome, guess_from, local_optimum, point_on_path, stages_asleep
 from ivqnlp.planning.strategy import best_outcome
 from ivqnlp.program import index as ix
 from ivqnlp.program import outputs as out
@@ -25,6 +25,7 @@ from ivqnlp.program.start import cold_guess
 _OVERLOAD, _BROKEN_LINK, _MISSED_SOC = 1e4, 1e3, 30.0
 # A missed kWh costs at least so many times what trading it, or the peak that it makes, could save.
 _OVER_TRADING, _OVER_PEAK = 3.0, 1.5
+_CHEAPER = 0.01  # A second start is found at this share of the price of shedding.
 NOTICEABLE = 1e-5
 
 
@@ -75,10 +76,25 @@ def nearest_outcome(engine: Engine, easier: Program) -> Outcome:
     """
     while True:
         outcome, rules = best_outcome(engine, easier, cold_guess()), easier.scaled.rules
-        if outcome.solution.ok or rules.min_kw == 0.0 or is_exhausted(engine):
+        if outcome.solution.ok or is_exhausted(engine):
             return outcome
+        if rules.min_kw == 0.0:
+            return outcome if runs_ipopt(engine) else _after_cheaper_shedding(engine, easier, outcome)
         scaled = replaced(easier.scaled, "rules", replaced(rules, "min_kw", 0.0))
         easier = renewed(replaced(easier, "scaled", scaled))
+
+
+@portable
+def _after_cheaper_shedding(engine: Engine, easier: Program, failed: Outcome) -> Outcome:
+    """At its full price, Riccati can give up shedding before the point is feasible, and jam at the bounds."""
+    rules = easier.scaled.rules
+    rules = replaced(rules, "unserved_price", _CHEAPER * rules.unserved_price)
+    cheaper = renewed(replaced(easier, "scaled", replaced(easier.scaled, "rules", rules)))
+    start = local_optimum(engine, cheaper, cold_guess(), False)
+    if not start.ok or is_exhausted(engine):
+        return failed
+    outcome = best_outcome(engine, renewed(easier), guess_from(cheaper, start.point, WARM_SHARE))
+    return replaced(outcome, "warm_started", False)
 
 
 @portable

@@ -208,6 +208,16 @@ def test_earlier_pv_is_shed_to_leave_room_for_negative_load(pv_bus):
     assert (plan.status, plan.export_kw) == (iv.Status.FALLBACK_SHORTFALL, approx([1] * 4, abs=1e-3))
 
 
+def test_riccati_alone_sheds_pv_that_a_full_battery_cannot_take(monkeypatch):
+    monkeypatch.setattr(engine, "ipopt_installed", lambda: False)
+    site = ideal_site(export_limit_kw=2, pv_bus="dc", pv_curtailable=False)
+    forecast = hourly([0.2, 0.3, 0.1, 0.2], 0.05, load_kw=[-3, 0, -8, -3], pv_kw=[0, 7, 0, 0])
+    plan = iv.Controller(site, end=iv.EndValue(0.1)).step(forecast, soc=0.95)
+    assert (plan.status, plan.stats.warm_started) == (iv.Status.FALLBACK_SHORTFALL, False)
+    assert plan.export_kw == approx([2.5, 2, 6, 3], abs=2e-3)
+    assert plan.curtailed_kw == approx([0, 7, 0, 0], abs=2e-3)
+
+
 def test_a_ceiling_does_not_give_way_to_a_standby_draw_that_sleep_avoids():
     site = leaf_site({"min_soc": 0.1}, import_limit_kw=0)
     site = dataclasses.replace(site, converter=dataclasses.replace(site.converter, sleep_kw=0.0))
