@@ -133,6 +133,14 @@ def test_a_controller_through_a_day_with_an_infeasible_hour(opened, options, sta
     assert statuses >= {(1, c.OK), (2, c.INFEASIBLE)}
 
 
+def test_negative_load_and_pv_that_a_full_battery_cannot_take(opened):
+    site, end = ideal_site(export_limit_kw=2, pv_bus="dc", pv_curtailable=False), iv.EndValue(0.1)
+    forecast = hourly([0.2, 0.3, 0.1, 0.2], 0.05, load_kw=[-3, 0, -8, -3], pv_kw=[0, 7, 0, 0])
+    plan = iv.Controller(site, end=end).step(forecast, soc=0.95)
+    assert plan.status is iv.Status.FALLBACK_SHORTFALL
+    assert_same(opened(site, 4).step(c.forecast_of(forecast), c.request_of(0.95, end), 0.0)[1], plan)
+
+
 def test_only_a_step_lowers_its_end_to_the_last_ceiling(opened):
     site, day, end = leaf_site(), home_day(max_soc=0.6), iv.EndSoc(0.8)
     workspace, asked = opened(site, 24), (c.forecast_of(day), c.request_of(0.5, end))
