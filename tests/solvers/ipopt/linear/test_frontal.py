@@ -6,7 +6,7 @@ from ivqnlp.solvers.ipopt.linear.frontal.solver import BandedSolver
 
 
 def solver_for(matrix):
-    lower = sp.coo_array(sp.tril(matrix))
+    lower = sp.tril(sp.coo_array(matrix))
     return BandedSolver(matrix.shape[0], lower.row, lower.col), lower.data.astype(float)
 
 
