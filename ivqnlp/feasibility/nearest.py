@@ -11,7 +11,13 @@ from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages, pace_of
 from ivqnlp.program.moves import CHARGE, DISCHARGE, POWER, furthest
-from ivqnlp.program.ranges import battery_power_range, converter_range, most_curtailed, terminal_range
+from ivqnlp.program.ranges import (
+    battery_power_range,
+    converter_range,
+    least_for_drain,
+    most_curtailed,
+    terminal_range,
+)
 from ivqnlp.program.tolerances import ACCEPTED_VIOLATION, CERTAIN
 
 _ROOM = 1e-4  # A lowered floor asks for this share less than each move.
@@ -31,12 +37,13 @@ def nearest_reachable(scaled: ScaledSite, stages: Stages, asleep: Stages, series
     for k in range(series.shape[1]):
         least, most = battery_power_range(scaled, stages, k, False)
         floor, ceiling, drain = stages.lower[ix.SOC, k], stages.upper[ix.SOC, k], stages.given[ix.DRAIN, k]
+        least = max(least, least_for_drain(scaled, stages, k))
         if least > 0.0:
             lacking = missed_power(scaled, stages, k, fullest, DISCHARGE, least)[0]
             if lacking > CERTAIN:
                 lacking = min(lacking + _ROOM * least, least)
                 series[DRAIN_KW, k] = max(drain - lacking, 0.0) * scaled.power_kw
-                least, most = least - lacking, most - min(lacking, drain)
+                least, most = least - lacking, max(most, least) - min(lacking, drain)
         if most < 0.0:
             most += max(missed_power(scaled, stages, k, emptiest, CHARGE, most)[0], 0.0)
 

@@ -12,7 +12,7 @@ from ivqnlp.physics.scaled_site import ScaledSite
 from ivqnlp.program import index as ix
 from ivqnlp.program.index import Stages, pace_of
 from ivqnlp.program.moves import end_at_power
-from ivqnlp.program.ranges import battery_power_range, terminal_range
+from ivqnlp.program.ranges import battery_power_range, least_for_drain, terminal_range
 from ivqnlp.program.tolerances import ACCEPTED_VIOLATION
 
 
@@ -60,10 +60,11 @@ def safest_path(scaled: ScaledSite, stages: Stages, wanted: Floats, path: Floats
             if abs(owed - end) > ACCEPTED_VIOLATION:
                 needed = step_between(scaled, pace_of(stages, k), s, owed)[0]
                 end, power = _hold(scaled, stages, k, s, clip(needed, least, most))
-        uncovered = min(clip(drain, least, most) - max(power, 0.0), drain) if power >= 0.0 else 0.0
-        if end > scaled.min_resting_soc + ACCEPTED_VIOLATION:
-            # Voltage or current can stop a drain too. The site makes up for no more than it may charge.
-            uncovered = min(uncovered, terminal_range(stages, k)[0] - power)
+        # Where voltage or current stops a drain, the site makes up for as much as it can and may charge.
+        due = max(least_for_drain(scaled, stages, k), terminal_range(stages, k)[0])
+        if end <= scaled.min_resting_soc + ACCEPTED_VIOLATION:
+            due = max(due, clip(drain, least, most))
+        uncovered = min(due - power, drain) if power >= 0.0 else 0.0
         if uncovered > ACCEPTED_VIOLATION:
             given[ix.DRAIN, k] -= uncovered
             given[ix.DC_SOURCE, k] += uncovered

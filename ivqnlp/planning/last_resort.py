@@ -79,7 +79,8 @@ def nearest_outcome(engine: Engine, easier: Program) -> Outcome:
         if outcome.solution.ok or is_exhausted(engine):
             return outcome
         if rules.min_kw == 0.0:
-            return outcome if runs_ipopt(engine) else _after_cheaper_shedding(engine, easier, outcome)
+            may_be_jam = outcome.obstacle.step < 0 and not runs_ipopt(engine)
+            return _after_cheaper_shedding(engine, easier, outcome) if may_be_jam else outcome
         scaled = replaced(easier.scaled, "rules", replaced(rules, "min_kw", 0.0))
         easier = renewed(replaced(easier, "scaled", scaled))
 

@@ -60,3 +60,9 @@ def battery_power_range(scaled: ScaledSite, stages: Stages, k: int, shedding: bo
     least, most = site_power_range(scaled, stages, k, shedding)
     lowest, highest = terminal_range(stages, k)
     return clip(least, lowest, highest), clip(most, lowest, highest)
+
+
+@inline
+def least_for_drain(scaled: ScaledSite, stages: Stages, k: int) -> float:
+    """The terminal power that a drain needs beside all that the site can give, even beyond the cell's."""
+    return min(site_power_range(scaled, stages, k, False)[0], stages.given[ix.DRAIN, k])

@@ -387,3 +387,16 @@ def test_a_drain_that_the_voltage_stops_is_not_shown_as_charging():
     plan = iv.Controller(site, time_limit_s=1e-9).step(forecast, soc=0.9)
     assert (plan.status, plan.battery_kw[0]) == (iv.Status.FALLBACK_IDLE, approx(0, abs=1e-6))
     assert "cannot give 0.5 kWh" in " ".join(plan.notes)
+
+
+@pytest.mark.parametrize("time_limit_s", [None, 1e-9])
+@pytest.mark.parametrize("import_limit_kw", [0, 1, 100])
+def test_a_drain_beyond_the_cell_and_the_site_together_is_cut(time_limit_s, import_limit_kw):
+    site = ideal_site(import_limit_kw=import_limit_kw)  # The cell gives 20 kW, and the converter 5.
+    controller = iv.Controller(site, end=iv.EndValue(0.1), time_limit_s=time_limit_s)
+    plan = controller.step(iv.Forecast(0.1, [0.2] * 2, 0.1, drain_kw=[40, 0]), soc=0.9)
+    charge_kw = min(import_limit_kw, 5)
+    assert plan.status is (iv.Status.FALLBACK_IDLE if time_limit_s else iv.Status.FALLBACK_SHORTFALL)
+    assert (plan.soc[1], plan.import_kw[0]) == approx((0.7, charge_kw), abs=5e-3)
+    assert plan.notes[-1].startswith("The battery cannot give")
+    assert float(plan.notes[-1].split()[4]) == approx(0.1 * (20 - charge_kw), abs=1e-3)
