@@ -65,4 +65,4 @@ def battery_power_range(scaled: ScaledSite, stages: Stages, k: int, shedding: bo
 @inline
 def least_for_drain(scaled: ScaledSite, stages: Stages, k: int) -> float:
     """The terminal power that a drain needs beside all that the site can give, even beyond the cell's."""
-    return min(site_power_range(scaled, stages, k, False)[0], stages.given[ix.DRAIN, k])
+    return min(site_power_range(scaled, stages, k, True)[0], stages.given[ix.DRAIN, k])

@@ -400,3 +400,10 @@ def test_a_drain_beyond_the_cell_and_the_site_together_is_cut(time_limit_s, impo
     assert (plan.soc[1], plan.import_kw[0]) == approx((0.7, charge_kw), abs=5e-3)
     assert plan.notes[-1].startswith("The battery cannot give")
     assert float(plan.notes[-1].split()[4]) == approx(0.1 * (20 - charge_kw), abs=1e-3)
+
+
+def test_a_drain_that_priced_shedding_can_feed_is_not_cut():
+    controller = iv.Controller(ideal_site(import_limit_kw=5, unserved_price=10), time_limit_s=1e-9)
+    plan = controller.step(iv.Forecast(0.1, [0.2], 0.1, load_kw=5, drain_kw=24), soc=0.9)
+    assert (plan.battery_kw[0], plan.unserved_kw[0]) == approx((-4, 4))
+    assert "cannot give" not in " ".join(plan.notes)
