@@ -27,6 +27,7 @@ MOST_OVER_MEDIAN = 30
 _MOST_WORSENED = 1e-4
 _MOST_GROWTH = 1.03  # of the peak memory, after the first quarter has loaded every kernel and table
 _MOST_BLOCKS_A_STEP = 0.5  # A controller that kept anything of each step would gain at least 1.
+_NOTABLE_LOSS = 0.01
 _SITES_PER_REPORT = 500
 
 
@@ -62,6 +63,7 @@ class Totals:
         if blocks:
             self.growths.append((blocks[-1] - blocks[0]) / (COUNT_EVERY * (len(blocks) - 1)))
         unplanned = statuses["fallback_last_plan"] + statuses["fallback_idle"]
+        dearest = max((loss for loss in losses if loss < np.inf), default=0.0)
         for is_so, text in (
             (broken, f"{len(broken)} broken limit(s), first {broken[:1]}"),
             (forgotten, f"a restart changed the past of steps {forgotten}"),
@@ -71,6 +73,7 @@ class Totals:
                 f"{unplanned} step(s) with only the last or the idle plan",
             ),
             (np.inf in losses, f"the bound gave {losses.count(np.inf)} step(s) a worse status"),
+            (dearest > _NOTABLE_LOSS, f"the bound cost a step {dearest:.1%} of the stake"),
         ):
             if is_so:
                 print(f"Site {seed} {habits.options}: {text}")

@@ -147,6 +147,6 @@ def _know_the_same(*plans: iv.Plan) -> bool:
 def _loss(plan: iv.Plan, unbounded: iv.Plan) -> float:
     """How much higher the objective is, as a share of the stake. It is infinite for a worse status."""
     ranks = [(other.ok, other.status is iv.Status.FALLBACK_SHORTFALL) for other in (plan, unbounded)]
-    if ranks[0] < ranks[1]:
-        return np.inf
+    if ranks[0] != ranks[1]:  # A fallback's objective leaves out what it misses, so the two do not compare.
+        return np.inf if ranks[0] < ranks[1] else 0.0
     return (plan.objective - unbounded.objective) / stake(unbounded)
